@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: figures test lint notebooks bench setup lock
+
+figures: setup  ## every figure and table of the paper; ARGS goes to snakemake
+	"$(BIN)/snakemake" --cores 8 $(ARGS)
+
+test: setup  ## the tests, the examples in the docs, and the notebooks
+	"$(BIN)/pytest" -q tests src notebooks
+
+lint: setup
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/snakemake" --lint
+
+notebooks: setup  ## run the percent files and rewrite their .ipynb
+	"$(BIN)/python" notebooks/refresh.py
+
+bench: .venv/bench  ## the benchmark; rewrites the tables in docs/performance.md
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE "$(BIN)/python" -m benchmarks $(ARGS)
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet -c constraints.txt -e ".[pipeline,dev]"
+	touch $@
+
+.venv/bench: .venv/installed
+	.venv/bin/pip install --quiet -c constraints.txt -e ".[bench]"
+	touch $@
+
+lock:  ## pin every dependency anew, for all platforms; needs uv
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+		--no-annotate pyproject.toml -o constraints.txt

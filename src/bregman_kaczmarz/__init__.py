@@ -1,0 +1,35 @@
+"""Minimal error momentum Bregman-Kaczmarz: minimise φ(x) subject to Ax = b.
+
+An implementation of Lorenz and Winkler, arXiv:2307.15435. The names below are the public
+interface. To read the algorithms, start at `potentials`, `sketches` and `methods`.
+"""
+
+from . import problems
+from ._files.read import read_matrix, read_vector
+from ._result import ConvergenceWarning, History, Progress, Result
+from ._solve import iterates, solve
+from .methods import State, Step
+from .potentials import Euclidean, Potential, Sparse
+from .sketches import Blocks, Gaussian, Rows, Sketch
+
+__version__ = "0.1.0"
+__all__ = [
+    "Blocks",
+    "ConvergenceWarning",
+    "Euclidean",
+    "Gaussian",
+    "History",
+    "Potential",
+    "Progress",
+    "Result",
+    "Rows",
+    "Sketch",
+    "Sparse",
+    "State",
+    "Step",
+    "iterates",
+    "problems",
+    "read_matrix",
+    "read_vector",
+    "solve",
+]

@@ -1,0 +1,87 @@
+"""How kernels are compiled, and the few operations that depend on an argument's type."""
+
+from __future__ import annotations
+
+import contextlib
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, overload
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Numba notices an edit only in the file of the cached function, not in the files that it
+# calls into. A checksum of them all in the function's name makes the cache follow them.
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(__file__).parents[1] / "_types.py"]
+_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F, *, allocates: bool = False) -> F:
+    """Compile for calls from Python: free of the GIL, and cached on disk where possible."""
+    function.__qualname__ += f"_{_STAMP:08x}"
+    compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no writable folder at all
+        compiled.enable_caching()
+    return cast(F, compiled)
+
+
+def allocating_kernel(function: F) -> F:
+    """Compile a `kernel` that makes arrays, and so pays for reference counts."""
+    return kernel(function, allocates=True)
+
+
+def inline(function: F) -> F:
+    """Compile a helper of the kernels."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
+    return cast(F, numba.njit(**options)(function))
+
+
+@intrinsic
+def add_product(context: Any, total: Any, u: Any, v: Any) -> Any:
+    """Return total + u·v, free to be reordered so that a loop's sum can be vectorised.
+
+    No other arithmetic may be reordered. That would turn (z + d) − z into d, and with it
+    the published form of the momentum into the carried one.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = ("reassoc", "contract")
+        return builder.fadd(args[0], builder.fmul(args[1], args[2], flags=flags), flags=flags)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start to load ``array[index]`` into the cache. Any index is safe, and so is None."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not isinstance(array, types.NoneType):
+            data = context.make_array(array)(context, builder, args[0]).data
+            address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+            word = ir.IntType(32)
+            kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+            hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            builder.call(hint, [address, word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
+
+
+def at(index: Any, start: int, p: int) -> int:
+    """Return ``index[start + p]``, or p itself if `index` is None. Compiled code only."""
+    raise NotImplementedError
+
+
+@overload(at, strict=False, jit_options={"forceinline": True, "_nrt": False})
+def _at(index: Any, start: Any, p: Any) -> Any:
+    if isinstance(index, types.NoneType):
+        return lambda index, start, p: p
+    # Unsigned, so that Numba adds no code for negative indices.
+    return lambda index, start, p: numba.uintp(index[numba.uintp(start + p)])

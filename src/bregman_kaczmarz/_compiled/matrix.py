@@ -1,0 +1,82 @@
+"""Passes over the whole matrix, none of which copies it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Array, Indices
+from .jit import add_product, allocating_kernel, at, kernel
+from .update import add_row, dot
+
+CANONICAL, UNSORTED, OUT_OF_RANGE = range(3)
+
+
+@kernel
+def survey(data: Array, indices: Indices | None, indptr: Indices, n: int, norms2: Array) -> int:
+    """Take the squared row norms and check the column indices. A NaN or inf shows in a norm."""
+    verdict = CANONICAL
+    for i in range(len(norms2)):
+        row = data[indptr[i] : indptr[i + 1]]
+        norms2[i] = dot(row, None, 0, row)
+        if indices is not None:
+            previous = -1
+            for j in indices[indptr[i] : indptr[i + 1]]:
+                if j < 0 or j >= n:
+                    return OUT_OF_RANGE
+                if j <= previous:
+                    verdict = UNSORTED
+                previous = j
+    return verdict
+
+
+@kernel
+def times_on(A: Array, support: Indices, x: Array, out: Array) -> None:
+    """Out ← Ax for a dense A, reading only the columns where x is not zero."""
+    for i in range(len(out)):
+        row, total = A[i], 0.0
+        for p in range(len(support)):
+            j = at(support, 0, p)
+            total = add_product(total, row[j], x[j])
+        out[i] = total
+
+
+@kernel
+def transposed_times(A: Array, w: Array, out: Array) -> None:
+    """Add Aᵀw to `out` for a dense A. Four rows at a time keep the memory busy."""
+    whole = len(w) - len(w) % 4
+    for i in range(0, whole, 4):
+        a0, a1, a2, a3 = A[i], A[i + 1], A[i + 2], A[i + 3]
+        w0, w1, w2, w3 = w[i], w[i + 1], w[i + 2], w[i + 3]
+        for j in range(len(out)):
+            out[j] += w0 * a0[j] + w1 * a1[j] + w2 * a2[j] + w3 * a3[j]
+    for i in range(whole, len(w)):
+        add_row(w[i], A[i], None, 0, out)
+
+
+@allocating_kernel
+def column_gram(data: Array, indices: Indices, indptr: Indices, slot: Indices, out: Array) -> None:
+    """Add BᵀB to the lower triangle of `out`. Column j of A is column slot[j] ≥ 0 of B."""
+    columns, values = np.empty(len(out) + 1, np.uintp), np.empty(len(out) + 1)
+    for i in range(len(indptr) - 1):
+        count = 0
+        for p in range(indptr[i], indptr[i + 1]):
+            j = slot[at(indices, 0, p)]
+            columns[count], values[count] = j, data[p]
+            count += j >= 0
+        for p in range(count):
+            for q in range(p + 1):
+                out[columns[p], columns[q]] += values[p] * values[q]
+
+
+@kernel
+def row_gram(
+    data: Array, indices: Indices, indptr: Indices, slot: Indices, zeros: Array, out: Array
+) -> None:
+    """Write BBᵀ to the lower triangle of `out`, with B as in `column_gram`."""
+    for i in range(len(out)):
+        for p in range(indptr[i], indptr[i + 1]):
+            zeros[indices[p]] = data[p] * (slot[indices[p]] >= 0)
+        for k in range(i + 1):
+            out[i, k] = dot(data[indptr[k] : indptr[k + 1]], indices, indptr[k], zeros)
+        for p in range(indptr[i], indptr[i + 1]):
+            zeros[indices[p]] = 0.0

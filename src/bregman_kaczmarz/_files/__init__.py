@@ -1,0 +1,1 @@
+"""Users' files: reading matrices and vectors, and writing so that nothing is lost."""

@@ -1,0 +1,220 @@
+"""Delimited text. A layout that can be read in two ways is refused, never guessed."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._types import Array
+from .limits import check_shape
+
+_NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
+_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|na|n/a|null|none|#.*[!?]|#n/a|-+|\?", re.I)
+_DAMAGED = re.compile(r"\W{0,2}\d[\d.,' _]*([eE][-+]?\d*)?\W{0,2}|[-+]?[\d.]+[-+][\d.]+[ij]")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_INDEX_NAMES = {"", "index", "row", "id", "unnamed: 0"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the caller knows about a table; None where the file has to show it."""
+
+    header: bool | None = None
+    index: bool | None = None
+    decimal: str | None = None
+
+
+class Line(NamedTuple):
+    """One line of a table that is not blank."""
+
+    number: int
+    cells: list[str]
+
+
+def decode(raw: bytes) -> str:
+    """Decode by the byte-order mark. Any code page will do without one: digits are ASCII."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = raw.decode("utf-32")
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16")
+    elif b"\0" in raw[:2]:
+        text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("latin-1")
+    if re.search(r"[\0-\x08]", text):
+        raise ValueError("it is not Matrix Market, .mat, .npy, .npz or delimited text")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\u2212", "-").replace("\xa0", " ")
+
+
+def read_table(text: str, layout: Layout, vector: bool, max_bytes: int) -> Array:
+    """Read the numbers of a table, without its title, header and index."""
+    lines, delimiter = _split(text, layout.decimal, vector)
+    first = next((i for i, line in enumerate(lines) if _is_data(line)), None)
+    if layout.header is False:
+        first = 0
+    if first is None or not lines:
+        raise ValueError("it holds no table of numbers")
+    above, rows = lines[:first], lines[first:]
+    header = above[-1].cells if above else None
+    width = len(rows[-1].cells)
+    labelled = header is not None and len(header) > max(width - 2, 1 if width > 1 else 0)
+    if not labelled and _numbers_as_header(rows, layout.header):
+        header, rows = rows[0].cells, rows[1:]
+    if not rows:
+        raise ValueError("it holds a header but no numbers")
+    width = len(rows[0].cells)
+    for row in rows:
+        if len(row.cells) != width:
+            raise ValueError(
+                f"line {row.number} has {len(row.cells)} columns, "
+                f"but line {rows[0].number} has {width}"
+            )
+    check_shape((len(rows), width), None, max_bytes)
+    if _has_index(header, rows, layout.index, vector, delimiter):
+        rows = [Line(row.number, row.cells[1:]) for row in rows]
+    return _convert(rows, layout.decimal, delimiter)
+
+
+def _split(text: str, decimal: str | None, vector: bool) -> tuple[list[Line], str]:
+    """Cut into cells. The delimiter is taken from the end, where no title can mislead."""
+    numbered = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if (line.strip(' \t,;"') and not re.match(r"\s*(%|sep=.\s*$|#(?!\w[\w/]*[!?]|N/A))", line))
+        or line.strip() == '""'  # how pandas writes a missing value in a single column
+    ]  # fmt: skip
+    tail = [re.sub(r'"[^"]*"', "q", line).strip(" ") for _, line in numbered[-20:]] or [""]
+    delimiter = next((mark for mark in ";\t|," if mark in tail[-1]), " ")
+    if delimiter in ", " and decimal != "." and any("," in line for line in tail):
+        bare = [line for _, line in numbered if re.match(r"\s*[-+]?\d", line)]
+        words = all(_NUMBER.fullmatch(word) and "." not in word for x in bare for word in x.split())
+        commas = words and bare and not any(re.search(r",(\s|$)", line) for line in bare)
+        titled = bool(numbered) and not re.match(r"\s*[-+]?\d", numbered[0][1])
+        if decimal == "," or (commas and any(" " in line.strip() for line in bare)):
+            delimiter = " " if decimal != "," or "," not in numbered[0][1] or commas else ","
+        elif commas and not (titled and "," in numbered[0][1]) and any("," in x for x in bare):
+            # 1,5 is one number or two. Only a signed or missing second half tells.
+            uneven = any("," not in line for line in bare)
+            if uneven or (vector and len(bare) > 1 and titled):
+                delimiter = " "
+            elif vector or any(re.search(r",0\d|^\s*-0,|,\d{7}", line) for line in bare):
+                raise ValueError(
+                    f"{bare[0].strip()!r} may be two columns or one number with a decimal comma; "
+                    "set decimal to '.' or ','"
+                )
+
+    lines = []
+    for number, line in numbered:
+        if '"' in line:
+            source = io.StringIO(line.strip(" ") if delimiter == " " else line)
+            cells = next(csv.reader(source, delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(None if delimiter == " " else delimiter)
+        lines.append(Line(number, [cell.strip() for cell in cells]))
+    # Spreadsheets pad all lines to one width, and some programs end each with a delimiter.
+    used = [[i for i, cell in enumerate(line.cells) if cell] or [0] for line in lines]
+    start = min((u[0] for u in used), default=0)
+    stop = max((u[-1] + 1 for u in used), default=0)
+    return [Line(line.number, line.cells[start:stop]) for line in lines], delimiter
+
+
+def _numeric(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell) or _DAMAGED.fullmatch(cell))
+
+
+def _is_data(line: Line) -> bool:
+    """Tell data, even damaged, from a title or header, so that no row is dropped in silence."""
+    cells = [cell for cell in line.cells if cell]
+    words = sum(not _numeric(cell) for cell in cells)
+    if len(cells) == 1:
+        return words == 0 or re.fullmatch(r"[-+]?[\d.,]+\S{0,2}\d*", cells[0]) is not None
+    return 2 * words <= len(cells) and (words < 2 or _numeric(line.cells[0]))
+
+
+def _counts(cells: list[str]) -> bool:
+    """Tell whether cells read 0, 1, 2, … or 1, 2, 3, …."""
+    return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+
+
+def _numbers_as_header(rows: list[Line], header: bool | None) -> bool:
+    """Recognise the column numbers that pandas writes by default."""
+    if header is not None:
+        return header
+    cells = rows[0].cells
+    if len(rows) > 1 and cells[0].lower() in _INDEX_NAMES and _counts(cells[1:]):
+        return all(row.cells[0] for row in rows[1:])
+    if len(cells) + 1 == len(rows[-1].cells) and _counts(cells):
+        return True  # no name over the index
+    if cells[0] != "0" or not _counts(cells) or len(rows) == 1:
+        return False
+    raise ValueError(
+        f"line {rows[0].number} may be data or pandas' column numbers; set header to say which"
+    )
+
+
+def _has_index(
+    header: list[str] | None, rows: list[Line], index: bool | None, vector: bool, delimiter: str
+) -> bool:
+    first, width = [row.cells[0] for row in rows], len(rows[0].cells)
+    if index is not None or width == 1:
+        return bool(index)
+    if all(cell and not _numeric(cell) for cell in first):
+        return True
+    # pandas leaves the corner empty and R leaves it out; a title is a single cell.
+    named = header is not None and len(header) == width and all(header[1:])
+    if named and header and header[0].lower() in _INDEX_NAMES:
+        return True
+    whole = all(re.fullmatch(r"\d+", cell) for cell in first) and len(set(first)) == len(first)
+    if header and len(header) == width - 1 and all(header) and whole:
+        if width > 2 and delimiter != " ":
+            return True
+    elif not _counts(first) or len(rows) < 3:
+        return vector and width == 2 and len(rows) > 2 and _counts(first)
+    if _counts(first) and ((vector and width == 2) or (header and _generated(header, width))):
+        return True
+    raise ValueError("its first column may be data or row numbers; set index to say which")
+
+
+def _generated(header: list[str], width: int) -> bool:
+    """Recognise R's V1, V2, … or pandas' 0, 1, … over all columns but the first."""
+    return len(header) == width - 1 and _counts([cell.lstrip("VX") for cell in header])
+
+
+def _convert(rows: list[Line], decimal: str | None, delimiter: str) -> Array:
+    import pandas as pd
+
+    lines = [";".join(row.cells) for row in rows]
+    if not rows[0].cells:
+        raise ValueError("it holds an index but no numbers")
+    if decimal is None:
+        decimal = "," if any("," in line for line in lines) else "."
+        if decimal == "," or delimiter == ";":
+            marked = [cell for row in rows for cell in row.cells if decimal in cell]
+            if marked and all(map(_THOUSANDS.fullmatch, marked)):
+                raise ValueError(
+                    f"in {marked[0]!r}, {decimal!r} may mark decimals or thousands; "
+                    "set decimal, and save without thousands separators"
+                )
+    number = re.compile(_NUMBER.pattern.replace("[.,]", f"[{decimal}]"), re.ASCII)
+    numbers = re.compile(rf"(?>{number.pattern};){{{len(rows[0].cells)}}}", re.ASCII)
+    for row, line in zip(rows, lines, strict=True):
+        if not numbers.fullmatch(line + ";"):
+            column, cell = next(
+                (i, c) for i, c in enumerate(row.cells, 1) if not number.fullmatch(c)
+            )
+            what = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
+            mixed = f" with {decimal!r} as the decimal mark" * bool(
+                {".", ","} - {decimal} & {*cell}
+            )
+            raise ValueError(f"line {row.number}, value {column}: {what}{mixed}")
+    plain = io.StringIO("\n".join(lines).translate(str.maketrans(",dD", ".ee")))
+    table = pd.read_csv(plain, sep=";", header=None, dtype=float, float_precision="round_trip")
+    return table.to_numpy(copy=True)

@@ -1,0 +1,97 @@
+"""What `solve` gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ._options import Method
+from ._types import Array, Indices
+from .methods import State
+from .potentials import Potential
+from .sketches import Blocks, Sketch
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """`solve` ended without meeting its stopping rule."""
+
+
+class History(NamedTuple):
+    """The course of a run.
+
+    Attributes
+    ----------
+    steps : ndarray of int, shape (records,)
+    residual : ndarray of shape (records,)
+        ‖Ax − b‖ / ‖b‖ after that many steps.
+    seconds : ndarray of shape (records,)
+        Time spent in those steps, without drawing rows, checking or recording.
+    """
+
+    steps: Indices
+    residual: Array
+    seconds: Array
+
+
+class Progress(NamedTuple):
+    """What a callback is given.
+
+    Attributes
+    ----------
+    steps : int
+    x : ndarray of shape (n,)
+        A copy of the current iterate.
+    residual : float
+        ‖Ax − b‖ / ‖b‖.
+    """
+
+    steps: int
+    x: Array
+    residual: float
+
+
+class Checkpoint(NamedTuple):
+    """All that `resume` needs, in O(m + n) memory."""
+
+    phi: Potential
+    method: Method
+    sketch: Blocks | Sketch | None
+    least_squares: bool
+    state: State
+    rng: Any
+    mu: float | None  # of the Newton steps, once they have begun
+    b: Array
+    norms2: Array  # with `misfit`, enough to notice another A
+    misfit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of `solve`. Pass it as ``resume=`` to continue the run.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n,)
+        Always finite.
+    x_dual : ndarray of shape (n,)
+        x* in the range of Aᵀ with x = ∇φ*(x*). So x minimises φ among all vectors that
+        have the same product Ax.
+    converged : bool
+        Whether `x` meets the stopping rule.
+    status : str
+        Why the run ended, in plain words.
+    steps : int
+        Sketches used, those of a resumed run included.
+    residual : float
+        ‖Ax − b‖ / ‖b‖ of `x`.
+    history : History
+    """
+
+    x: Array = field(repr=False)
+    x_dual: Array = field(repr=False)
+    converged: bool
+    status: str
+    steps: int
+    residual: float
+    history: History = field(repr=False)
+    _checkpoint: Checkpoint = field(repr=False)

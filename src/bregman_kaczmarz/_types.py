@@ -1,0 +1,75 @@
+"""Array types, rounding thresholds, and the checks that every public argument goes through."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]  # float64, but NumPy's stubs would then type u @ v as an array
+Indices: TypeAlias = NDArray[np.int64]
+Matrix: TypeAlias = Any  # dense or sparse; NumPy and SciPy share no base class
+Seed: TypeAlias = "int | np.random.Generator"
+
+EPS = float(np.finfo(np.float64).eps)
+DEPENDENT = 1e-10  # two vectors count as parallel when sin² of their angle is below this
+NOISE = 8 * EPS  # a step this much shorter than x is rounding noise
+
+
+def real_array(name: str, value: object) -> Array:
+    """Convert to float64 without a needless copy, or say why that cannot be done."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them or drop their rows")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of unequal length") from None
+    if array.dtype == object and array.ndim > 0:
+        if any(isinstance(v, complex | np.complexfloating) for v in array.flat):
+            raise TypeError(f"{name} holds complex numbers; only real ones are supported")
+        for v in array.flat:
+            if not isinstance(v, numbers.Number | np.bool_):
+                raise TypeError(f"{name} must hold real numbers, but holds {v!r}")
+    elif array.dtype.kind == "c":
+        raise TypeError(f"{name} holds complex numbers; only real ones are supported")
+    elif array.dtype.kind not in "biuf":
+        found = type(value).__name__ if array.ndim == 0 else f"dtype {array.dtype}"
+        raise TypeError(f"{name} must hold real numbers, got {found}")
+    return array.astype(np.float64, order="C", copy=False)
+
+
+def non_negative(name: str, value: object) -> float:
+    """Check for a finite real number that is at least 0."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    if not 0 <= float(value) < np.inf:
+        raise ValueError(f"{name} must be finite and at least 0, got {value}")
+    return float(value)
+
+
+def whole(name: str, value: object, least: int) -> int:
+    """Check for a whole number; 1e6 counts as one."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    if not float(value).is_integer() or float(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value}")
+    return int(value)  # type: ignore[call-overload]
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Check for one of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(map(repr, choices))}")
+    return value
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Turn a seed into a generator; a generator is used as it is."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    if not isinstance(seed, numbers.Integral):
+        raise TypeError(f"seed must be an int or a numpy.random.Generator, got {seed!r}")
+    return np.random.default_rng(whole("seed", seed, 0))

@@ -1,0 +1,141 @@
+"""The potential φ: what is minimised among the solutions of Ax = b."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._types import Array, non_negative, real_array
+
+
+class Potential(Protocol):
+    """What the methods need from a σ-strongly convex φ. Any such object will do."""
+
+    @property
+    def sigma(self) -> float:
+        """The modulus σ > 0 of strong convexity."""
+
+    def grad_conjugate(self, x_dual: Array, /) -> Array:
+        """Return x = ∇φ*(x*) as a new array; both have shape (n,)."""
+
+
+class Sparse:
+    """φ(x) = λ‖x‖₁ + ½‖x‖², and +∞ outside ``lower <= x <= upper``.
+
+    Parameters
+    ----------
+    lam : float
+        λ ≥ 0, in the units of x. The larger, the sparser the minimiser.
+    lower, upper : float or array_like of shape (n,), optional
+        Bounds on x. Infinite entries are allowed.
+
+    Examples
+    --------
+    >>> Sparse(1.0, upper=1.5).grad_conjugate(np.array([-3.0, 0.5, 3.0]))
+    array([-2. ,  0. ,  1.5])
+    """
+
+    sigma = 1.0
+
+    def __init__(
+        self, lam: float, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    ) -> None:
+        self.lam = non_negative("lam", lam)
+        self.lower = _bound("lower", lower, -np.inf)
+        self.upper = _bound("upper", upper, np.inf)
+        if self.lower.ndim and self.upper.ndim and self.lower.shape != self.upper.shape:
+            raise ValueError(f"lower has {self.lower.size} entries but upper has {self.upper.size}")
+        if (self.lower > self.upper).any():
+            raise ValueError("lower exceeds upper, so no x lies between them")
+        self._bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def __call__(self, x: Array) -> float:
+        """Return φ(x) for x of shape (n,)."""
+        x = np.asarray(x)
+        if np.any(x < self.lower) or np.any(x > self.upper):
+            return np.inf
+        return float(self.lam * np.abs(x).sum() + x @ x / 2)
+
+    def grad_conjugate(self, x_dual: Array) -> Array:
+        """Return x = ∇φ*(x*): shrink by λ, then clip. Both have shape (n,)."""
+        x: Array = x_dual - np.minimum(np.maximum(x_dual, -self.lam), self.lam)
+        return np.clip(x, self.lower, self.upper) if self._bounded else x
+
+    def conjugate(self, x_dual: Array) -> float:
+        """Return φ*(x*) for x* of shape (n,), by the Fenchel equality."""
+        x = self.grad_conjugate(x_dual)
+        return float(x_dual @ x) - self(x)
+
+    def distance(self, x_dual: Array, y: Array) -> float:
+        """Return the Bregman distance from x = ∇φ*(x*) to y; all have shape (n,)."""
+        if np.isinf(self(y)):
+            return np.inf
+        x = self.grad_conjugate(x_dual)
+        # φ(y) − φ(x) − ⟨x*, y − x⟩, entry by entry so that large terms cancel early.
+        return float(
+            np.sum((y - x) ** 2 / 2 + self.lam * (np.abs(y) - np.abs(x)) - (x_dual - x) * (y - x))
+        )
+
+    def __repr__(self) -> str:
+        parts = [] if isinstance(self, Euclidean) else [repr(self.lam)]
+        bounds = {"lower": self.lower, "upper": self.upper}
+        parts += [f"{name}={v}" for name, v in bounds.items() if np.isfinite(v).any()]
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+class Euclidean(Sparse):
+    """φ(x) = ½‖x‖², whose minimiser is the solution of least norm.
+
+    Parameters
+    ----------
+    lower, upper : float or array_like of shape (n,), optional
+        Bounds on x. Infinite entries are allowed.
+    """
+
+    def __init__(self, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
+        super().__init__(0.0, lower=lower, upper=upper)
+
+
+def _bound(name: str, value: ArrayLike | None, absent: float) -> Array:
+    if value is None:
+        return np.array(absent)
+    bound = real_array(name, value).copy()
+    if bound.ndim > 1:
+        raise ValueError(f"{name} must be a number or a vector, got shape {bound.shape}")
+    if np.isnan(bound).any() or (bound == -absent).any():
+        raise ValueError(f"{name} must not hold NaN or {-absent}")
+    return bound
+
+
+def built_in(phi: Potential) -> Sparse | None:
+    """Return φ if compiled code knows it. A subclass may redefine anything, so it does not."""
+    return phi if isinstance(phi, Sparse) and type(phi) in (Sparse, Euclidean) else None
+
+
+def box_of(phi: Sparse, n: int) -> Array | None:
+    """Return the bounds as compiled code takes them: shape (2, n), or None without any."""
+    if not phi._bounded:
+        return None
+    return np.stack([np.broadcast_to(phi.lower, n), np.broadcast_to(phi.upper, n)])
+
+
+def check_potential(phi: Potential, n: int) -> Potential:
+    """Refuse a φ that does not follow the protocol, or does not fit n unknowns."""
+    if isinstance(phi, type) or not (hasattr(phi, "sigma") and hasattr(phi, "grad_conjugate")):
+        raise TypeError(
+            "phi must be Euclidean(), Sparse(lam), or an object with sigma and "
+            f"grad_conjugate; got {phi!r}"
+        )
+    if isinstance(phi, Sparse):
+        for name, bound in ("lower", phi.lower), ("upper", phi.upper):
+            if bound.ndim and bound.size != n:
+                raise ValueError(f"phi.{name} has {bound.size} entries but A has {n} columns")
+    if not built_in(phi):
+        if non_negative("phi.sigma", phi.sigma) == 0:
+            raise ValueError("phi.sigma must be positive: the methods need strong convexity")
+        x = real_array("phi.grad_conjugate(0)", phi.grad_conjugate(np.zeros(n)))
+        if x.shape != (n,) or not np.isfinite(x).all():
+            raise ValueError(f"phi.grad_conjugate must return {n} finite numbers in a vector")
+    return phi

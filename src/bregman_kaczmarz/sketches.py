@@ -1,0 +1,151 @@
+"""The distribution 𝒟 of sketches S: which part SᵀAx = Sᵀb of the system a step sees."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._compiled import alias
+from ._types import Array, Indices, Matrix, one_of, real_array, whole
+
+
+class Sketch(Protocol):
+    """What the methods need from a distribution of your own. Any such object will do."""
+
+    def draw(self, m: int, rng: np.random.Generator, /) -> Matrix:
+        """Return the next S, dense or sparse, of shape (m, q) or (m,). Use only `rng`."""
+
+
+class Gaussian:
+    """Sketches with independent standard normal entries. Each step reads all of A.
+
+    Parameters
+    ----------
+    size : int, default 1
+        The number q of columns of S.
+    """
+
+    def __init__(self, size: int = 1) -> None:
+        self.size = whole("size", size, 1)
+
+    def draw(self, m: int, rng: np.random.Generator) -> Array:
+        """Return S of shape (m, size)."""
+        return rng.standard_normal((m, self.size))
+
+    def __repr__(self) -> str:
+        return f"Gaussian({self.size})"
+
+
+class Blocks:
+    """Blocks of consecutive rows; block i starts at row ``i * size``.
+
+    Parameters
+    ----------
+    size : int
+        Rows per block. The last block may be shorter.
+    probabilities : {"norm", "uniform"} or array_like of shape (blocks,), default "norm"
+        How often each block is drawn; "norm" goes by squared Frobenius norm. Weights need
+        not sum to 1. An all-zero block is never drawn.
+    order : array_like of int, shape (any,), optional
+        Cycle through these blocks instead of drawing at random.
+    """
+
+    def __init__(
+        self, size: int, *, probabilities: str | ArrayLike = "norm", order: ArrayLike | None = None
+    ) -> None:
+        self.size = whole("size", size, 1)
+        self.probabilities = _probabilities(probabilities)
+        self.order = None if order is None else _order(order)
+        if order is not None and not (isinstance(probabilities, str) and probabilities == "norm"):
+            raise ValueError("give either order or probabilities, not both")
+
+    def __repr__(self) -> str:
+        parts = [] if isinstance(self, Rows) else [str(self.size)]
+        if self.order is not None:
+            parts.append(f"order={self.order!r}")
+        elif not isinstance(self.probabilities, str) or self.probabilities != "norm":
+            parts.append(f"probabilities={self.probabilities!r}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+class Rows(Blocks):
+    """Single rows, as in the paper's experiments.
+
+    Parameters
+    ----------
+    probabilities : {"norm", "uniform"} or array_like of shape (m,), default "norm"
+        How often each row is drawn; "norm" goes by squared norm. Weights need not sum
+        to 1. An empty row is never drawn.
+    order : array_like of int, shape (any,), optional
+        Cycle through these rows instead of drawing at random.
+    """
+
+    def __init__(
+        self, *, probabilities: str | ArrayLike = "norm", order: ArrayLike | None = None
+    ) -> None:
+        super().__init__(1, probabilities=probabilities, order=order)
+
+
+class Partition:
+    """`Rows` or `Blocks` laid over one matrix, ready to draw from in constant time."""
+
+    def __init__(self, sketch: Blocks, row_norms2: Array) -> None:
+        m = len(row_norms2)
+        self.size, self.order = min(sketch.size, m), sketch.order
+        unit = "rows" if sketch.size == 1 else "blocks"
+        norms2 = row_norms2
+        if self.size > 1:
+            norms2 = np.add.reduceat(row_norms2, np.arange(0, m, self.size))
+        self.count = len(norms2)
+
+        if self.order is not None:
+            outside = self.order[(self.order < 0) | (self.order >= self.count)]
+            if outside.size:
+                raise ValueError(
+                    f"order holds index {outside[0]}, out of range for A's {self.count} {unit}"
+                )
+            weights = np.bincount(self.order, minlength=self.count).astype(float)
+        elif isinstance(sketch.probabilities, str):
+            weights = norms2 if sketch.probabilities == "norm" else np.sign(norms2)
+        elif len(sketch.probabilities) == self.count:
+            weights = sketch.probabilities * np.sign(norms2)
+            if norms2.any() and not weights.any():
+                raise ValueError(f"probabilities are zero on all {unit} of A that are not empty")
+        else:
+            raise ValueError(
+                f"probabilities has {len(sketch.probabilities)} entries "
+                f"but A has {self.count} {unit}"
+            )
+        total = weights.sum()
+        self.p: Array = weights / total if total else np.full(self.count, 1 / self.count)
+        self._table = alias.table(self.p)
+
+    def pick(self, k: int, count: int, rng: np.random.Generator) -> Indices:
+        """Return the blocks of steps k, …, k + count − 1.
+
+        Each uses one random number, so the sequence does not depend on how it is cut up.
+        """
+        if self.order is not None:
+            return self.order[np.arange(k, k + count) % len(self.order)]
+        picks: Indices = alias.look_up(*self._table, rng.random(count))
+        return picks
+
+
+def _probabilities(value: str | ArrayLike) -> str | Array:
+    if isinstance(value, str):
+        return one_of("probabilities", value, ("norm", "uniform"))
+    p = real_array("probabilities", value)
+    if p.ndim != 1 or not np.isfinite(p).all() or (p < 0).any() or not p.any():
+        raise ValueError("probabilities must be a vector of finite weights >= 0, not all zero")
+    return p / float(p.max())
+
+
+def _order(value: ArrayLike) -> Indices:
+    order = np.asarray(value)
+    if order.ndim != 1 or order.size == 0:
+        raise ValueError(f"order must be a non-empty vector of indices, got shape {order.shape}")
+    if order.dtype.kind not in "iu":
+        raise TypeError(f"order must hold integer indices, got dtype {order.dtype}")
+    return order.astype(np.int64)

@@ -1,0 +1,81 @@
+"""Independent answers to compare with, and ingredients of a user's own making."""
+
+import os
+from pathlib import Path
+
+import clarabel
+import numpy as np
+import pytest
+from scipy import sparse
+
+ROOT = Path(__file__).parent.parent
+METHODS = ["bk", "exact", "em", "rem"]
+
+
+def reference_file(name):
+    """A file that the project cannot ship, from the folder REFERENCE_DATA. Skips if absent."""
+    path = Path(os.environ.get("REFERENCE_DATA", ROOT / "data"), name)
+    if not path.exists():
+        pytest.skip(f"REFERENCE_DATA has no {name}")
+    return path
+
+
+def qp(A, b, lam=0.0, lower=None, upper=None, weights=1.0):
+    """Minimise λ‖x‖₁ + ½Σwⱼxⱼ² subject to Ax = b and bounds, by an interior-point method."""
+    m, n = A.shape
+    eye, A = sparse.eye_array(n), sparse.csr_array(A)
+    rows = [[A, None], [eye, -eye], [-eye, -eye]]  # the variables are x and t ≥ |x|
+    rhs = [b, np.zeros(2 * n)]
+    for sign, bound in (-1, lower), (1, upper):
+        if bound is not None:
+            rows.append([sign * eye, None])
+            rhs.append(sign * np.broadcast_to(bound, n))
+    rhs = np.concatenate(rhs)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+    P = sparse.diags_array(np.r_[weights * np.ones(n), np.full(n, 1e-3 * (lam == 0))])
+    if lam == 0:  # t plays no part, so keep it at 0
+        rows[1], rows[2] = [None, -eye], [None, -eye]
+    solution = clarabel.DefaultSolver(
+        P.tocsc(),
+        np.r_[np.zeros(n), np.full(n, lam)],
+        sparse.block_array(rows, format="csc"),
+        rhs,
+        [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(len(rhs) - m)],
+        settings,
+    ).solve()
+    assert "Solved" in str(solution.status)
+    return np.array(solution.x[:n])
+
+
+def relative_error(x, reference):
+    return np.linalg.norm(x - reference) / np.linalg.norm(reference)
+
+
+def thin(m, n, seed=0, density=0.4):
+    """A dense array with many zeros, and a consistent b from a sparse vector."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((m, n)) * (rng.random((m, n)) < density)
+    return A, A @ (rng.standard_normal(n) * (np.arange(n) % 5 == 0))
+
+
+class Weighted:
+    """φ(x) = λ‖x‖₁ + ½Σwⱼxⱼ², whose σ is the least weight."""
+
+    def __init__(self, lam, weights):
+        self.lam, self.weights, self.sigma = lam, weights, min(weights)
+
+    def __call__(self, x):
+        return self.lam * np.abs(x).sum() + (self.weights * x) @ x / 2
+
+    def grad_conjugate(self, z):
+        return np.sign(z) * np.maximum(np.abs(z) - self.lam, 0) / self.weights
+
+
+class CountSketch:
+    """A sparse sketch: each row goes, with a random sign, into one of three sums."""
+
+    def draw(self, m, rng):
+        signs, sums = rng.choice([-1.0, 1.0], m), rng.integers(3, size=m)
+        return sparse.csr_array((signs, (np.arange(m), sums)), shape=(m, 3))

@@ -1,0 +1,80 @@
+"""The compiled steps are the NumPy steps."""
+
+import itertools
+
+import numpy as np
+import pytest
+from oracles import relative_error, thin
+from scipy import sparse
+
+from bregman_kaczmarz import Blocks, Euclidean, Rows, Sparse, iterates, problems, solve
+from bregman_kaczmarz._options import Method
+from bregman_kaczmarz._runners import CompiledRunner
+from bregman_kaczmarz._system import System
+
+OPTIONS = [
+    {"method": "bk"},
+    {"method": "bk", "step_size": "fixed"},
+    {"method": "exact"},
+    {"method": "em"},
+    {"method": "em", "step_size": "fixed"},
+    {"method": "em", "momentum": "published", "tol": 0.3},
+    {"method": "em", "restart": 3},
+    {"method": "rem"},
+    {"method": "rem", "momentum": "published", "tol": 0.3},
+    {"method": "rem", "restart": 3},
+    {"method": "heavy_ball", "beta": 0.4},
+]
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("sketch", [Rows(), Blocks(4), Rows(order=[3, 0, 7, 20, 5, 5, 1])])
+@pytest.mark.parametrize("phi", [Euclidean(), Sparse(0.3), Sparse(0.1, lower=-3, upper=2.5)])
+def test_same_iterates(options, layout, sketch, phi):
+    A, b = thin(21, 45)  # the last block is a single row
+    A[7], b[7] = 0, 0
+    run = {"phi": phi, "sketch": sketch, "seed": 3, "max_steps": 40, **options}
+    compiled = []
+    result = solve(layout(A), b, rtol=0, record_every=1, callback=compiled.append, **run)
+    for step, seen in zip(iterates(layout(A), b, **run), compiled, strict=True):
+        np.testing.assert_allclose(seen.x, step.x, rtol=0, atol=1e-11)
+    assert relative_error(result.x_dual, step.x_dual) < 1e-11
+
+
+@pytest.mark.parametrize("method", ["bk", "exact", "em", "rem"])
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+def test_same_step_from_the_same_state_at_the_papers_size(method, layout):
+    """At λ = 5, EM amplifies rounding from step to step, so compare one step at a time."""
+    A, b, _ = problems.gaussian(200, 500, 10)
+    sketch = Rows(order=np.random.default_rng(0).integers(200, size=600))
+    runner = CompiledRunner(System(layout(A), b), Sparse(5.0), Method(method), sketch, None)
+    steps = iterates(A, b, phi=Sparse(5.0), method=method, sketch=sketch)
+    for step in itertools.islice(steps, 600):
+        runner.restore(step.before)
+        runner.advance(1)
+        assert relative_error(runner.z, step.x_dual) < 1e-12
+
+
+def test_short_rows_of_a_large_matrix_restart_unless_told_not_to():
+    A = problems.spline_fit(500, 50)
+    b = A @ problems.sparse_vector(2500, 250)
+    run = {"phi": Sparse(0.1), "method": "rem", "max_steps": 300}
+    default, never, eight = (solve(A, b, rtol=0, restart=r, **run).x_dual for r in (None, 0, 8))
+    assert np.array_equal(default, eight)
+    assert relative_error(never, solve(A.toarray(), b, rtol=0, **run).x_dual) < 1e-10
+    assert relative_error(default, never) > 1e-3
+    assert relative_error(default, list(iterates(A, b, **run))[-1].x_dual) < 1e-10
+
+
+@pytest.mark.parametrize("probabilities", ["norm", "uniform", [5, 0, 1, 1, 3]])
+def test_rows_are_drawn_as_often_as_asked(probabilities):
+    A = np.diag([1.0, 2, 0, 3, 0.5])
+    weights = {"norm": A.diagonal() ** 2, "uniform": 1}.get(str(probabilities), probabilities)
+    p = weights * (A.diagonal() != 0)
+    p = p / p.sum()
+    sketch = Rows(probabilities=probabilities)
+    runner = CompiledRunner(System(A, np.zeros(5)), Euclidean(), Method("bk"), sketch, None)
+    draws = 200_000
+    counts = np.bincount(runner.partition.pick(0, draws, np.random.default_rng(0)), minlength=5)
+    assert np.all(np.abs(counts - draws * p) <= 5 * np.sqrt(draws * p))

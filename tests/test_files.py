@@ -1,0 +1,241 @@
+"""Each file gives the numbers of a clean one, or a message with its name and the cause."""
+
+import gzip
+import io
+import struct
+import tarfile
+import tracemalloc
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from oracles import reference_file
+from scipy import sparse
+
+from bregman_kaczmarz import read_matrix, read_vector
+
+M = np.array([[1.5, 0, -2.25], [0, 1e-9, 4], [7, 8.125, 0], [0.1, -3, 1234.5]])
+V = M[:, 0]
+CSV = "1.5,0,-2.25\n0,1e-9,4\n7,8.125,0\n0.1,-3,1234.5\n"
+GERMAN = CSV.replace(",", ";").replace(".", ",")
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+
+
+def written(write, *args, **options):
+    buffer = io.BytesIO()
+    write(buffer, *args, **options)
+    return buffer.getvalue()
+
+
+def tar(**members):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:gz") as archive:
+        for name, content in members.items():
+            info = tarfile.TarInfo(f"thing/{name}.mtx")
+            info.size = len(content)
+            archive.addfile(info, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+def labelled(corner, separator=","):
+    rows = (f'"{i}",{line}' for i, line in enumerate(CSV.splitlines(), 1))
+    return "\n".join([corner + '"V1","V2","V3"', *rows]).replace(",", separator)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, reader=read_matrix, file="file.dat", **options):
+        path = tmp_path / file
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        value = reader(path, **options)
+        assert value.dtype == np.float64
+        return value.toarray() if sparse.issparse(value) else value
+
+    return read
+
+
+MTX, MTX_B = (written(scipy.io.mmwrite, value) for value in (sparse.coo_array(M), V[:, None]))
+BOTH = {
+    "tar.gz": tar(thing_b=MTX_B, thing=MTX),
+    "mat": written(scipy.io.savemat, {"A": M, "b": V, "note": "text"}),
+    "struct": written(
+        scipy.io.savemat,
+        {"Problem": {"name": "x", "b": V[:, None], "A": sparse.csc_array(M)}},
+        do_compression=True,
+    ),
+    "npz": written(np.savez, A=M, b=V),
+}
+MATRICES = BOTH | {
+    "mtx": MTX,
+    "mtx array": written(scipy.io.mmwrite, M),
+    "mtx.gz": gzip.compress(MTX),
+    "mtx from Windows": MTX.decode().replace("\n", "\r\n").encode("utf-16"),
+    "mtx from Fortran": MTX.replace(b"1E-9", b"+1.0D-09"),
+    "one variable": written(scipy.io.savemat, {"K": sparse.csc_array(M)}),
+    "npy": written(np.save, np.asfortranarray(M)),
+    "sparse npz": written(sparse.save_npz, sparse.csc_matrix(M)),
+    "csv": CSV,
+    "savetxt": written(np.savetxt, M, header="made by me"),
+    "MATLAB -ascii": "".join("   " + "   ".join(f"{v:.7e}" for v in row) + "\n" for row in M),
+    "Excel UTF-8": CSV.replace("\n", "\r\n").encode("utf-8-sig"),
+    "Excel Unicode text": CSV.replace(",", "\t").encode("utf-16"),
+    "Excel German": f"Größen;;\n;;\na;b;c\n{GERMAN};;\n".encode("cp1252"),
+    "Excel sep": f"sep=;\n{GERMAN}",
+    "old Mac": CSV.replace("\n", "\r"),
+    "spaces and decimal commas": GERMAN.replace(";", " "),
+    "comma and space": CSV.replace(",", ", "),
+    "title": f"Run 7 of 12, June 2024\n\n{CSV}",
+    "blank rows": CSV.replace("\n", "\n\n"),
+    "trailing delimiter": CSV.replace("\n", ",\n"),
+    "pandas": pd.DataFrame(M).to_csv(),
+    "pandas names": pd.DataFrame(M, list("wxyz"), list("abc")).to_csv(),
+    "pandas shuffled": pd.DataFrame(M, [7, 2, 9, 4]).to_csv(),
+    "pandas no index": pd.DataFrame(M, columns=list("abc")).to_csv(index=False),
+    "pandas German": pd.DataFrame(M).to_csv(sep=";", decimal=","),
+    "pandas quoted commas": pd.DataFrame(M).to_csv(decimal=","),
+    "R write.csv": labelled('"",'),
+    "R write.table": labelled("", " "),
+}
+VECTORS = BOTH | {
+    "mtx": MTX_B,
+    "sparse": written(scipy.io.mmwrite, sparse.coo_array(V[:, None])),
+    "npy": written(np.save, V),
+    "column": "1.5\n0\n7\n0.1\n",
+    "row": "1.5,0,7,0.1",
+    "header": "b\n1.5\n0\n7\n0.1\n",
+    "Excel German": "1,5\n0\n7\n0,1\n",
+    "pandas": pd.Series(V).to_csv(),
+    "pandas no header": pd.Series(V).to_csv(header=False),
+    "R write.csv": '"","x"\n"1",1.5\n"2",0\n"3",7\n"4",0.1\n',
+    "R write.table": '"x"\n"1" 1.5\n"2" 0\n"3" 7\n"4" 0.1\n',
+}
+
+
+@pytest.mark.parametrize("kind", MATRICES)
+def test_matrix(kind, read):
+    assert np.array_equal(read(MATRICES[kind]), M)
+
+
+@pytest.mark.parametrize("kind", VECTORS)
+def test_vector(kind, read):
+    assert np.array_equal(read(VECTORS[kind], read_vector), V)
+
+
+def test_mat_version_4(read):
+    assert np.array_equal(read(written(scipy.io.savemat, {"A": M}, format="4"), file="a.mat"), M)
+
+
+def test_pattern_and_symmetry(read):
+    pattern = "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 2\n1 1\n2 1\n"
+    skew = "%%MatrixMarket matrix array integer skew-symmetric\n2 2\n3\n"
+    assert read(pattern).tolist() == [[1, 1], [1, 0]]
+    assert read(skew).tolist() == [[0, -3], [3, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "option", "readings"),
+    [
+        ("0,1,2\n3.5,4,5\n", "header", {True: [[3.5, 4, 5]], False: [[0, 1, 2], [3.5, 4, 5]]}),
+        ("0,1\n3,4\n5,6\n", "header", {True: [[3, 4], [5, 6]], False: [[0, 1], [3, 4], [5, 6]]}),
+        ("1 5\n2 6\n3 7\n", "index", {True: [[5], [6], [7]], False: [[1, 5], [2, 6], [3, 7]]}),
+        ("1,05\n2,5\n", "decimal", {",": [[1.05], [2.5]], ".": [[1, 5], [2, 5]]}),
+        ("1,234;2\n5;6\n", "decimal", {",": [[1.234, 2], [5, 6]]}),
+    ],
+)
+def test_ambiguity_is_settled_by_the_caller(content, option, readings, read):
+    with pytest.raises(ValueError, match=f"set {option}"):
+        read(content)
+    for value, expected in readings.items():
+        assert read(content, **{option: value}).tolist() == expected
+
+
+def test_choosing_a_variable(read):
+    for write in np.savez, lambda file, **values: scipy.io.savemat(file, values):
+        content = written(write, K=M, L=2 * M)
+        with pytest.raises(ValueError, match="'K', 'L', but no 'A'"):
+            read(content)
+        assert np.array_equal(read(content, name="L"), 2 * M)
+
+
+DAMAGED = {
+    "empty": ("", "no table"),
+    "ragged": ("1,2.5\n3\n", "line 2 has 1 columns|decimal"),
+    "short row": ("1.5,2,3\n3,4\n5,6,7\n", "line 2 has 2 columns"),
+    "gap": ("1.5,2\n3,\n", "line 2, value 2: the cell is empty"),
+    "typo in the first row": ("1.5,2x,3\n4,5,6\n", "line 1, value 2: '2x'"),
+    "typo in the first value": ("1.5x\n2\n", "line 1, value 1"),
+    "missing first value": ("NA\n2\n", "line 1, value 1: 'NA'"),
+    "missing in pandas": ('b\n1.5\n""\n2\n', "line 3, value 1"),
+    "Excel error": ("1.5\n#DIV/0!\n2\n", "line 2, value 1"),
+    "footer": ("1.5,2\n3,4\nTotal,6\n", "line 3, value 1: 'Total'"),
+    "thousands": ("1.234,5;2\n3;4\n", "line 1, value 1"),
+    "overflow": ("1e999,2.5\n", "NaN or inf"),
+    "binary": (bytes(range(256)), "not Matrix Market"),
+    "mtx cut off": (BANNER + "2 2 3\n1 1 1\n", "[Tt]runcated"),
+    "mtx too long": (BANNER + "2 2 1\n1 1 1\n2 2 1\n", "[Tt]oo many"),
+    "mtx decimal comma": (BANNER + "2 2 1\n1 1 1,5\n", "line 3"),
+    "mtx extra column": (BANNER + "2 2 1\n1 1 1 5\n", "line 3"),
+    "mtx from 0": (BANNER + "2 2 1\n0 1 1\n", "out of bounds"),
+    "mtx complex": (BANNER.replace("real", "complex") + "1 1 1\n1 1 1 1\n", "complex"),
+    "mtx mirrored": (BANNER.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 1\n", "twice"),
+    "gz cut off": (gzip.compress(MTX)[:-20], "damaged"),
+    "mat cut off": (BOTH["mat"][:200], "cut off"),
+    "mat 7.3": (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "-v7"),
+    "mat complex": (written(scipy.io.savemat, {"A": 1j * M}), "complex"),
+    "pickle": (written(np.save, np.array([print], dtype=object)), "pickled"),
+    "pickle in npz": (written(np.savez, A=np.array([print], dtype=object)), "pickled"),
+    "3-D": (written(np.save, np.ones((2, 2, 2))), "not a matrix"),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGED)
+def test_damage_is_named(kind, read):
+    content, cause = DAMAGED[kind]
+    with pytest.raises(ValueError, match=f"file.dat: .*({cause})"):
+        read(content)
+
+
+def zipped(content):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr("A.npy", content)
+    return buffer.getvalue()
+
+
+HUGE_NPY = written(
+    np.lib.format.write_array_header_1_0,
+    {"descr": "<f8", "fortran_order": False, "shape": (10**5, 10**5)},
+)
+HUGE = {
+    "entries": BANNER + "10 10 9000000000\n",
+    "rows": BANNER + "9000000000 10 1\n1 1 1\n",
+    "array": "%%MatrixMarket matrix array real general\n100000 100000\n",
+    "npy": HUGE_NPY,
+    "npz": zipped(HUGE_NPY),
+    "sparse npz": written(sparse.save_npz, sparse.coo_array((10**10, 2))),
+    "mat": BOTH["mat"].replace(struct.pack("<ii", 4, 3), struct.pack("<ii", 10**5, 10**5)),
+}
+
+
+@pytest.mark.parametrize("kind", HUGE)
+def test_a_huge_header_is_refused_before_allocating(kind, read):
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="over the limit of 4,294,967,296"):
+        read(HUGE[kind])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**7
+
+
+def test_unpacking_stops_at_the_limit(read):
+    with pytest.raises(ValueError, match="over the limit of 10,000"):
+        read(gzip.compress(b"1.5\n" * 10**5), max_bytes=10**4)
+
+
+@pytest.mark.parametrize("file", ["ash85.mtx", "well1033.mtx.gz", "illc1033.mtx.gz"])
+def test_the_collections_two_formats_agree(file):
+    market = read_matrix(reference_file(f"inputs/{file}"))
+    matlab = read_matrix(reference_file(f"suitesparse/HB/{file.split('.')[0]}.mat"))
+    assert abs(market - matlab).max() < 1e-15
