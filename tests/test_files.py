@@ -105,6 +105,7 @@ VECTORS = BOTH | {
     "column": "1.5\n0\n7\n0.1\n",
     "row": "1.5,0,7,0.1",
     "header": "b\n1.5\n0\n7\n0.1\n",
+    "title": 'My data\n""\nb\n1.5\n0\n7\n0.1\n',
     "Excel German": "1,5\n0\n7\n0,1\n",
     "pandas": pd.Series(V).to_csv(),
     "pandas no header": pd.Series(V).to_csv(header=False),
@@ -121,6 +122,11 @@ def test_matrix(kind, read):
 @pytest.mark.parametrize("kind", VECTORS)
 def test_vector(kind, read):
     assert np.array_equal(read(VECTORS[kind], read_vector), V)
+
+
+def test_text_keeps_every_digit(read):
+    exact = np.random.default_rng(0).standard_normal((200, 5))
+    assert np.array_equal(read(written(np.savetxt, exact)), exact)
 
 
 def test_mat_version_4(read):

@@ -16,6 +16,8 @@ _NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?", re.
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|na|n/a|null|none|#.*[!?]|#n/a|-+|\?", re.I)
 _DAMAGED = re.compile(r"\W{0,2}\d[\d.,' _]*([eE][-+]?\d*)?\W{0,2}|[-+]?[\d.]+[-+][\d.]+[ij]")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_COMMENT = re.compile(r"\s*(%|sep=.\s*$|#(?!\w[\w/]*[!?]|N/A))")  # but #DIV/0! is a cell
 _INDEX_NAMES = {"", "index", "row", "id", "unnamed: 0"}
 
 
@@ -83,34 +85,43 @@ def read_table(text: str, layout: Layout, vector: bool, max_bytes: int) -> Array
     return _convert(rows, layout.decimal, delimiter)
 
 
+def _delimiter(lines: list[str], decimal: str | None, vector: bool) -> str:
+    """Take the delimiter from the last line, where no title can mislead; " " is any space."""
+    last = re.sub(r'"[^"]*"', "", lines[-1]) if lines else ""
+    mark = next((mark for mark in ";\t|," if mark in last), " ")
+    if mark not in ", " or decimal == ".":
+        return mark
+    body = [line.strip() for line in lines if re.match(r"\s*[-+]?\d", line)]
+    words = (word for line in body for word in line.split())
+    if not any("," in line for line in body) or not all(map(_COMMA_NUMBER.fullmatch, words)):
+        return mark
+    # Every comma could be a decimal mark: 1,5 is one number or two.
+    header = None if lines[0].strip() == body[0] else lines[0]
+    if decimal == "," or any(" " in line or "," not in line for line in body):
+        return " "
+    if header and "," in header:
+        return ","
+    if header and vector and len(body) > 1:
+        return " "
+    if vector or any(re.search(r",0\d|^-0,|,\d{7}", line) for line in body):
+        raise ValueError(
+            f"{body[0]!r} may be two columns or one number with a decimal comma; "
+            "set decimal to '.' or ','"
+        )
+    return ","
+
+
 def _split(text: str, decimal: str | None, vector: bool) -> tuple[list[Line], str]:
-    """Cut into cells. The delimiter is taken from the end, where no title can mislead."""
+    """Cut into cells, without blank lines, comments and empty margins."""
+    # A lone "" is a blank line before a header, but elsewhere pandas' missing value.
+    text = re.sub(r'(?m)^""$(?=\s+"?[^\W\d])', "", text)
     numbered = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if (line.strip(' \t,;"') and not re.match(r"\s*(%|sep=.\s*$|#(?!\w[\w/]*[!?]|N/A))", line))
-        or line.strip() == '""'  # how pandas writes a missing value in a single column
-    ]  # fmt: skip
-    tail = [re.sub(r'"[^"]*"', "q", line).strip(" ") for _, line in numbered[-20:]] or [""]
-    delimiter = next((mark for mark in ";\t|," if mark in tail[-1]), " ")
-    if delimiter in ", " and decimal != "." and any("," in line for line in tail):
-        bare = [line for _, line in numbered if re.match(r"\s*[-+]?\d", line)]
-        words = all(_NUMBER.fullmatch(word) and "." not in word for x in bare for word in x.split())
-        commas = words and bare and not any(re.search(r",(\s|$)", line) for line in bare)
-        titled = bool(numbered) and not re.match(r"\s*[-+]?\d", numbered[0][1])
-        if decimal == "," or (commas and any(" " in line.strip() for line in bare)):
-            delimiter = " " if decimal != "," or "," not in numbered[0][1] or commas else ","
-        elif commas and not (titled and "," in numbered[0][1]) and any("," in x for x in bare):
-            # 1,5 is one number or two. Only a signed or missing second half tells.
-            uneven = any("," not in line for line in bare)
-            if uneven or (vector and len(bare) > 1 and titled):
-                delimiter = " "
-            elif vector or any(re.search(r",0\d|^\s*-0,|,\d{7}", line) for line in bare):
-                raise ValueError(
-                    f"{bare[0].strip()!r} may be two columns or one number with a decimal comma; "
-                    "set decimal to '.' or ','"
-                )
-
+        if line.strip(" \t,;") and not _COMMENT.match(line)
+        if line.strip() == '""' or line.strip(' \t,;"')
+    ]
+    delimiter = _delimiter([line for _, line in numbered], decimal, vector)
     lines = []
     for number, line in numbered:
         if '"' in line:
@@ -120,9 +131,8 @@ def _split(text: str, decimal: str | None, vector: bool) -> tuple[list[Line], st
             cells = line.split(None if delimiter == " " else delimiter)
         lines.append(Line(number, [cell.strip() for cell in cells]))
     # Spreadsheets pad all lines to one width, and some programs end each with a delimiter.
-    used = [[i for i, cell in enumerate(line.cells) if cell] or [0] for line in lines]
-    start = min((u[0] for u in used), default=0)
-    stop = max((u[-1] + 1 for u in used), default=0)
+    used = {i for line in lines for i, cell in enumerate(line.cells) if cell} or {0}
+    start, stop = min(used), max(used) + 1
     return [Line(line.number, line.cells[start:stop]) for line in lines], delimiter
 
 
@@ -216,5 +226,7 @@ def _convert(rows: list[Line], decimal: str | None, delimiter: str) -> Array:
             )
             raise ValueError(f"line {row.number}, value {column}: {what}{mixed}")
     plain = io.StringIO("\n".join(lines).translate(str.maketrans(",dD", ".ee")))
-    table = pd.read_csv(plain, sep=";", header=None, dtype=float, float_precision="round_trip")
-    return table.to_numpy(copy=True)
+    # Before 3.1, pandas rounds the last digit wrongly unless asked not to.
+    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact = {"float_precision": "round_trip"} if old else {}
+    return pd.read_csv(plain, sep=";", header=None, dtype=float, **exact).to_numpy(copy=True)

@@ -1,0 +1,98 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The pipeline's settings. docs/experiments.md explains them.
+type: object
+additionalProperties: false
+required: [seed, strict, data, results, output, download, experiments, figures, table1, momentum]
+properties:
+  seed: {type: integer, minimum: 0}
+  strict: {type: boolean}
+  data: {$ref: "#/$defs/path"}
+  results: {$ref: "#/$defs/path"}
+  output: {$ref: "#/$defs/path"}
+  download:
+    type: object
+    additionalProperties: false
+    required: [collection, retries, timeout]
+    properties:
+      collection: {type: string}
+      retries: {type: integer, minimum: 0}
+      timeout: {$ref: "#/$defs/positive"}
+  experiments:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      oneOf:
+        - required: [gaussian]
+        - required: [fan_beam]
+        - required: [suitesparse]
+        - required: [file]
+      properties:
+        gaussian: {$ref: "#/$defs/shape"}
+        fan_beam:
+          type: object
+          additionalProperties: false
+          required: [size, angle_step, rays, distance]
+          properties:
+            size: {$ref: "#/$defs/count"}
+            angle_step: {$ref: "#/$defs/positive"}
+            rays: {$ref: "#/$defs/count"}
+            distance: {$ref: "#/$defs/positive"}
+        suitesparse: {type: string, pattern: '^\w[\w.-]*/\w[\w.-]*$'}
+        file: {$ref: "#/$defs/path"}
+        stand_in:
+          type: object
+          additionalProperties: false
+          properties:
+            points: {$ref: "#/$defs/count"}
+            grid: {type: integer, minimum: 4}
+        title: {type: string, minLength: 1}
+        nonzeros: {$ref: "#/$defs/count"}
+        lam: {type: number, minimum: 0}
+        steps: {$ref: "#/$defs/count"}
+        record_every: {$ref: "#/$defs/count"}
+        tol: {$ref: "#/$defs/tol"}
+        trials: {$ref: "#/$defs/count"}
+        timed: {type: boolean}
+  figures:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+  table1:
+    type: object
+    additionalProperties: false
+    required: [gaussian, lam, steps, targets, tol, large_tol, trials]
+    properties:
+      gaussian: {$ref: "#/$defs/shape"}
+      nonzeros: {$ref: "#/$defs/count"}
+      lam: {type: number, minimum: 0}
+      steps: {$ref: "#/$defs/count"}
+      targets: {type: array, minItems: 1, items: {$ref: "#/$defs/positive"}}
+      tol: {$ref: "#/$defs/tol"}
+      large_tol: {$ref: "#/$defs/tol"}
+      trials: {$ref: "#/$defs/count"}
+  momentum:
+    type: object
+    additionalProperties: false
+    required: [tols, goal, problems]
+    properties:
+      tols: {type: array, minItems: 1, items: {$ref: "#/$defs/tol"}}
+      goal: {$ref: "#/$defs/positive"}
+      problems:
+        type: object
+        minProperties: 1
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          required: [steps, trials]
+          properties:
+            steps: {$ref: "#/$defs/count"}
+            trials: {$ref: "#/$defs/count"}
+$defs:
+  name: {type: string, pattern: '^[A-Za-z][A-Za-z0-9_.-]*$'}
+  path: {type: string, pattern: '^[^{}]+$'}
+  count: {type: integer, minimum: 1}
+  positive: {type: number, exclusiveMinimum: 0}
+  shape: {type: array, minItems: 2, maxItems: 2, items: {$ref: "#/$defs/count"}}
+  tol: {anyOf: [{const: eps}, {$ref: "#/$defs/positive"}]}

@@ -1,0 +1,15 @@
+name: bregman-kaczmarz
+channels: [conda-forge, bioconda]
+dependencies:
+  - python>=3.11
+  - numpy>=2.0
+  - scipy>=1.15
+  - numba>=0.63
+  - pandas>=2.2
+  - matplotlib>=3.9
+  - tqdm>=4.66
+  - snakemake>=9.27
+  - pooch>=1.8
+  - pip
+  - pip:
+      - -e .

@@ -1,0 +1,13 @@
+# snakemake --workflow-profile profiles/slurm
+# Rules declare their memory and time. Add your site's slurm_account and slurm_partition below.
+executor: slurm
+jobs: 20
+latency-wait: 60
+scheduler: greedy
+rerun-incomplete: true
+nolock: true
+default-resources:
+  machine: 1
+set-resources:  # runs are timed, so they get a node to themselves
+  curves: {slurm_extra: "'--exclusive'"}
+  times: {slurm_extra: "'--exclusive'"}

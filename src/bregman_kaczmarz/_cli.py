@@ -1,0 +1,218 @@
+"""The command `bregman-kaczmarz`: a thin layer over `solve` and the pipeline's functions."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+import time
+import warnings
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from . import Blocks, ConvergenceWarning, Sparse, __version__, read_matrix, read_vector, solve
+from ._experiments import DEFAULTS, LABELS
+from ._files.limits import MAX_BYTES
+from ._files.write import atomic
+from ._types import Matrix, non_negative, whole
+
+NOT_CONVERGED, MISTAKE, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(MISTAKE, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bregman-kaczmarz",
+        description="Minimise lam*|x|_1 + |x|^2/2 subject to Ax = b.",
+        allow_abbrev=False,  # an abbreviation would break when a later flag shares it
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="{solve,compare}")
+
+    def command(run: Any, summary: str) -> argparse.ArgumentParser:
+        name = run.__name__.lstrip("_")
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(run=run)
+        sub.add_argument("A", help="matrix: Matrix Market, .mat, .npy, .npz or delimited text")
+        sub.add_argument("--seed", type=int, default=0, help="for the random draws (default 0)")
+        sub.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
+        files = sub.add_argument_group("reading files (needed only if an error asks for them)")
+        for key in "A", "b":
+            files.add_argument(f"--{key}-name", metavar="NAME", help=f"the variable that is {key}")
+            for part, what in ("header", "first line"), ("index", "first column"):
+                text = f"whether the {what} of {key}'s table holds labels"
+                files.add_argument(f"--{key}-{part}", choices=["yes", "no"], help=text)
+        files.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+        files.add_argument("--max-bytes", type=float, default=MAX_BYTES, help="default 4 GiB")
+        return sub
+
+    add = command(_solve, "Solve a system. Exits with 1 if it does not converge.").add_argument
+    add("b", help="right-hand side, in any of the same formats")
+    add("-o", "--output", help="where to write x: .npy, .txt, .csv, .mtx or .mat")
+    add("--lam", type=float, default=0.0, help="larger is sparser (default 0: least norm)")
+    add("--lower", type=float, help="lower bound on every entry of x")
+    add("--upper", type=float, help="upper bound on every entry of x")
+    add("--method", choices=["auto", *LABELS], default="auto", help="default auto")
+    add("--block-size", type=float, help="rows per step (default 1)")
+    add("--rtol", type=float, default=1e-8, help="relative residual to reach (default 1e-8)")
+    add("--atol", type=float, default=0.0, help="or stop at this norm of the noise in b")
+    add("--least-squares", action="store_true", help="for a system that has no solution")
+    add("--max-steps", type=float, help="default: a few seconds of work")
+
+    add = command(_compare, "Draw the paper's four methods, over steps and time.").add_argument
+    add("b", nargs="?", help="right-hand side (default: A times a random sparse vector)")
+    add("-o", "--output", required=True, help="the figure: .png, .pdf or .svg")
+    add("--lam", type=float, default=DEFAULTS["lam"], help="default %(default)s")
+    add("--steps", type=float, help="default: 100 sweeps, fewer on a large matrix")
+    add("--trials", type=float, default=DEFAULTS["trials"], help="default %(default)s")
+    add("--nonzeros", type=float, help="of the random vector (default: a tenth of its entries)")
+    add("--tol", type=float, help="use the published momentum, with this guard")
+    return parser
+
+
+def _read(args: argparse.Namespace, key: str) -> Matrix:
+    given = vars(args)
+    answers = {None: None, "yes": True, "no": False}
+    try:
+        return (read_matrix if key == "A" else read_vector)(
+            given[key],
+            name=given[f"{key}_name"],
+            header=answers[given[f"{key}_header"]],
+            index=answers[given[f"{key}_index"]],
+            decimal=args.decimal,
+            max_bytes=args.max_bytes,
+        )
+    except ValueError as error:
+        text = re.sub(r"set (header|index) to", rf"pass --{key}-\1 yes or no to", str(error))
+        raise ValueError(text.replace("by its name", f"with --{key}-name")) from None
+
+
+def _read_system(args: argparse.Namespace) -> tuple[Matrix, Matrix]:
+    A = _read(args, "A")
+    try:
+        return A, None if args.b is None else _read(args, "b")
+    except ValueError as error:
+        if "--b-header" not in str(error):
+            raise
+        for args.b_header in "yes", "no":  # a leading 0 is data if A has a row for it
+            if len(b := _read(args, "b")) == A.shape[0]:
+                return A, b
+        raise
+
+
+def _check_output(args: argparse.Namespace, suffixes: Collection[str]) -> None:
+    """Find out before the work, not after it, that the result cannot be written."""
+    path = Path(args.output)
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"cannot write {path}: its name must end in {', '.join(suffixes)}")
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise ValueError(f"cannot write {path}: {path.parent} is not a writable folder")
+    if path.exists() and any(name and path.samefile(name) for name in (args.A, args.b)):
+        raise ValueError(f"cannot write {path}: that would overwrite an input")
+
+
+def _solve(args: argparse.Namespace) -> int:
+    from scipy.io import mmwrite, savemat
+
+    writers: dict[str, Any] = {
+        ".npy": np.save,
+        ".txt": np.savetxt,
+        ".csv": np.savetxt,
+        ".mtx": lambda file, x: mmwrite(file, x[:, None]),
+        ".mat": lambda file, x: savemat(file, {"x": x[:, None]}),
+    }
+    if args.output is not None:
+        _check_output(args, writers)
+    phi = Sparse(args.lam, lower=args.lower, upper=args.upper)
+    sketch = None if args.block_size is None else Blocks(whole("--block-size", args.block_size, 1))
+    A, b = _read_system(args)
+    names = "method", "rtol", "atol", "least_squares", "max_steps", "seed"
+    options = {name: getattr(args, name) for name in names}
+    start = time.perf_counter()
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result = solve(A, b, phi=phi, sketch=sketch, progress=not args.quiet, **options)
+    seconds = time.perf_counter() - start
+    if args.output is not None:
+        with atomic(args.output) as scratch, scratch.open("wb") as file:
+            writers[scratch.suffix.lower()](file, result.x)
+    print(_as_flags(result.status))
+    print(
+        f"A is {A.shape[0]} x {A.shape[1]}; x has {np.count_nonzero(result.x)} nonzeros and norm "
+        f"{np.linalg.norm(result.x):.6g}; {seconds:.2f} s."
+    )
+    print("Pass -o FILE to keep x." if args.output is None else f"Wrote {args.output}.")
+    return 0 if result.converged else NOT_CONVERGED
+
+
+def _compare(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from ._experiments import aggregate, plots, runs
+
+    _check_output(args, (".png", ".pdf", ".svg"))
+    spec: dict[str, Any] = DEFAULTS | {"lam": non_negative("--lam", args.lam)}
+    for name in "steps", "trials", "nonzeros":
+        if getattr(args, name) is not None:
+            spec[name] = whole(f"--{name}", getattr(args, name), 1)
+    if args.tol is not None:
+        spec["tol"] = non_negative("--tol", args.tol)
+    A, b = _read_system(args)
+    seed = whole("--seed", args.seed, 0)
+    next(runs.trials(A, spec, seed, b))  # any mistake shows here, before the bar does
+    with tqdm(total=len(LABELS) * spec["trials"], unit="run", disable=args.quiet) as bar:
+        table = runs.curves(A, spec, seed, b, bar.update)
+    note = {"title": Path(args.A).name, "state": "real", "shape": A.shape}
+    table = aggregate.summarise_curves(table, "compare", note, spec)
+    plots.save(plots.residual_figure(table), args.output)
+    for row in table[table["step"] == table["step"].max()].itertuples():
+        print(
+            f"{LABELS[row.method]:8} median residual {row.median:.2e} "
+            f"after {row.step:,} steps and {row.seconds:.2g} s"
+        )
+    print(f"Wrote {args.output}.")
+    return 0
+
+
+def _as_flags(message: str) -> str:
+    """Reword the library's advice for the command line."""
+    for keyword, flag in {
+        "least_squares=True": "--least-squares",
+        "method='auto'": "--method auto",
+        "set atol": "set --atol",
+        "aise rtol": "aise --rtol",
+        "max_steps": "--max-steps",
+        "max_bytes": "--max-bytes",
+        "set decimal": "set --decimal",
+        " or resume the run": "",
+        "Resume the run, or raise": "Raise",
+        " For heavy ball, lower beta.": "",
+        "lower λ": "lower --lam",
+    }.items():
+        message = message.replace(keyword, flag)
+    return message
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    args = _parser().parse_args(argv)
+    try:
+        return args.run(args)
+    except KeyboardInterrupt:
+        print("bregman-kaczmarz: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except (ValueError, TypeError, MemoryError) as error:
+        message = _as_flags(str(error)) or "out of memory"
+    print(f"bregman-kaczmarz: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    return MISTAKE

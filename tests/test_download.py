@@ -1,0 +1,103 @@
+"""Downloads, against a server on loopback."""
+
+import http.server
+import io
+import threading
+import time
+
+import numpy as np
+import pytest
+import scipy.io
+from scipy import sparse
+
+from bregman_kaczmarz._experiments.download import UnavailableError, digest, fetch, on_offer
+
+A = sparse.csc_array(np.array([[1.0, 0, 2], [0, 3, 0]]))
+EXPECTED = {"sha256": digest(A)}
+
+
+def mat(matrix):
+    buffer = io.BytesIO()
+    scipy.io.savemat(buffer, {"Problem": {"name": "G/n", "A": matrix}})
+    return buffer.getvalue(), buffer.tell()
+
+
+GOOD, WRONG, PAGE = mat(A), mat(2 * A), (b"<html>Down for repairs</html>", 29)
+CUT_OFF = GOOD[0][:200], GOOD[1]
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    """Answers with the server's `replies` in turn, and repeats the last."""
+
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        replies = self.server.replies
+        reply = replies.pop(0) if len(replies) > 1 else replies[0]
+        if reply == "silence":
+            threading.Event().wait(1)
+            return
+        code = reply if isinstance(reply, int) else 200
+        body, length = (b"", 0) if isinstance(reply, int) else reply
+        self.send_response(code)
+        self.send_header("Location", "/moved.mat")
+        self.send_header("Content-Length", str(length))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """A web server on loopback. A reply is a status, "silence", or (body, declared length)."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)  # pooch waits between tries
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked, server.url = [], f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize("first", [302, 502, CUT_OFF, WRONG, PAGE, "silence"], ids=range(6))
+def test_recovers_and_keeps_a_copy(first, server, tmp_path):
+    server.replies = [first, GOOD]
+    for _ in range(2):
+        found = fetch("G/n", [str(tmp_path), server.url], EXPECTED, timeout=0.5)
+        assert np.array_equal(found.toarray(), A.toarray())
+    assert server.asked == ["/G/n.mat", "/moved.mat" if first == 302 else "/G/n.mat"]
+    assert [path.read_bytes() for path in (tmp_path / "G").iterdir()] == [GOOD[0]]
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause", "tries"),
+    [(404, "HTTP 404", 1), (502, "HTTP 502", 3), (CUT_OFF, "cut off", 3), (WRONG, "wrong", 3)],
+    ids=["404", "502", "cut off", "wrong content"],
+)
+def test_gives_up_and_leaves_nothing(reply, cause, tries, server, tmp_path):
+    server.replies = [reply]
+    with pytest.raises(UnavailableError, match=cause):
+        fetch("G/n", [str(tmp_path), server.url], EXPECTED)
+    assert len(server.asked) == tries
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_mirror_comes_before_the_collection_and_a_wrong_local_file_is_kept(server, tmp_path):
+    for folder, (content, _) in ("data", WRONG), ("mirror", GOOD):
+        (tmp_path / folder / "G").mkdir(parents=True)
+        (tmp_path / folder / "G/n.mat").write_bytes(content)
+    sources = [str(tmp_path / "data"), (tmp_path / "mirror").as_uri(), server.url]
+    assert fetch("G/n", sources, EXPECTED)[0, 0] == 1
+    assert not server.asked
+    assert (tmp_path / "data/G/n.mat").read_bytes() == WRONG[0]
+
+
+def test_notices_when_a_matrix_appears(server, tmp_path):
+    server.replies = [404, GOOD]
+    assert [on_offer("G/n", [str(tmp_path), server.url]) for _ in range(2)] == [False, True]
+
+
+def test_the_digest_is_of_the_content():
+    padded = sparse.coo_array(([3, 2, 0, 1], ([1, 0, 1, 0], [1, 2, 2, 0])))
+    assert digest(padded) == digest(A.toarray()) == digest(A) != digest(A.T)

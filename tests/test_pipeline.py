@@ -1,0 +1,158 @@
+"""The Snakemake workflow on the tiny config, in a scratch copy and with no network."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import yaml
+from oracles import ROOT, thin
+from scipy import sparse
+
+from bregman_kaczmarz import Rows, Sparse, problems, solve
+from bregman_kaczmarz._experiments import runs
+
+EXTRA = """
+experiments:
+  absent: {suitesparse: Test/absent, steps: 1e3}
+  mine: {file: "my $data$.npy", title: 'Costs in $ and $\\\\oops', trials: 2}
+"""
+
+
+class Copy:
+    def __init__(self, folder):
+        self.folder, self.out = folder, folder / "results/tiny/figures"
+        for name in "src", "rules", "config", "profiles":
+            shutil.copytree(ROOT / name, folder / name)
+        (folder / "data").mkdir()
+        for name in "Snakefile", "environment.yml", "data/manifest.toml", "data/published.toml":
+            shutil.copy(ROOT / name, folder / name)
+        (folder / "extra.yaml").write_text(EXTRA)
+        np.save(folder / "my $data$.npy", thin(12, 30)[0])
+
+    def start(self, *arguments, cores=8):
+        command = [sys.executable, "-m", "snakemake", "--cores", str(cores), *arguments]
+        return subprocess.Popen(
+            [*command, "--configfile", "config/tiny.yaml", "extra.yaml"],
+            cwd=self.folder,
+            env=os.environ | {"PYTHONPATH": str(self.folder / "src"), "SUITESPARSE_MIRROR": "m"},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+
+    def run(self, *arguments, cores=8, fails=False):
+        with self.start(*arguments, cores=cores) as process:
+            output = process.communicate()[0]
+        assert bool(process.returncode) == fails, output
+        return output
+
+    def plan_after_editing(self, name):
+        path = self.folder / "src/bregman_kaczmarz" / name
+        content, times = path.read_bytes(), path.stat()
+        path.write_bytes(content + b"# edited\n")
+        plan = self.run("--dry-run")
+        path.write_bytes(content)
+        os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+        return plan
+
+
+@pytest.fixture(scope="module")
+def copy(tmp_path_factory):
+    """A finished run, which was killed outright on its first try."""
+    copy = Copy(tmp_path_factory.mktemp("pipeline"))
+    with copy.start() as process:
+        for line in process.stdout:
+            if "Finished" in line and "Rule: curves" in line:
+                break
+        time.sleep(0.5)
+        os.killpg(process.pid, signal.SIGKILL)
+    copy.before = {p: p.stat().st_mtime for p in copy.folder.glob("results/tiny/curves/*.csv")}
+    copy.log = copy.run()
+    return copy
+
+
+def test_a_killed_run_resumes(copy):
+    assert any(path.stat().st_mtime == mtime for path, mtime in copy.before.items())
+
+
+def test_every_output_is_made(copy):
+    figures = "figure1", "figure2", "figure3", "figure4", "momentum", "mine", "absent"
+    expected = {f"{name}.{kind}" for name in figures for kind in ("png", "pdf", "csv")}
+    expected |= {"table1.md", "table1.tex", "table1.csv", "claims.md", "provenance.json"}
+    assert {path.name for path in copy.out.glob("[!.]*")} == expected
+
+
+def test_what_is_missing_is_labelled(copy):
+    titles = pd.read_csv(copy.out / "figure3.csv").groupby("state")["title"].first()
+    assert titles["missing"] == "illc1033"
+    assert titles["stand-in"].startswith("stand-in for landmark")
+    assert "on the stand-in" in (copy.out / "claims.md").read_text(encoding="utf-8")
+    assert "To supply it, save the collection's Pereyra/landmark.mat" in copy.log
+
+
+def test_only_what_an_edit_touches_is_rerun(copy):
+    assert "Nothing to be done" in copy.run()
+    plan = copy.plan_after_editing("_experiments/plots.py")
+    assert "rule figure:" in plan
+    assert "rule curves:" not in plan
+    plan = copy.plan_after_editing("_compiled/update.py")
+    assert all(f"rule {name}:" in plan for name in ("curves", "times", "over_tol"))
+
+
+def test_curves_do_not_depend_on_the_cores(copy):
+    path = "results/tiny/curves/gaussian_lam5.csv"
+    before = (copy.folder / path).read_bytes()
+    copy.run(path, "--force", cores=1)
+    assert (copy.folder / path).read_bytes() == before
+
+
+def test_a_mistake_in_the_config_is_named(copy):
+    assert "'stirct' was unexpected" in copy.run("--config", "stirct=1", fails=True)
+
+
+def test_strict_fails_and_a_supplied_matrix_is_picked_up(copy):
+    target = "results/tiny/matrices/absent.json"
+    assert "Test/absent could not be had" in copy.run(target, "--config", "strict=true", fails=True)
+    copy.run()
+    (copy.folder / "m/Test").mkdir(parents=True)
+    problem = {"Problem": {"A": sparse.csc_array(thin(12, 30)[0])}}
+    scipy.io.savemat(copy.folder / "m/Test/absent.mat", problem)
+    assert "Test/absent could not" not in copy.run()
+    assert set(pd.read_csv(copy.out / "absent.csv")["state"]) == {"real"}
+    assert json.loads((copy.out / "provenance.json").read_text())["data"]["absent"]["sha256"]
+
+
+def test_the_report_has_captions(copy):
+    copy.run()
+    copy.run("--report", "report.html")
+    assert "dark bands the quartiles" in (copy.folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_table_1_finds_the_first_step_under_each_target():
+    spec = {"gaussian": [20, 50], "nonzeros": 3, "lam": 2, "steps": 3000, "trials": 1}
+    table = runs.times_to_targets(spec | {"targets": [1e-4, 1e-2], "tol": 1e-12, "large_tol": 1}, 0)
+    draws, rows = np.random.SeedSequence([0, 0]).spawn(2)
+    A, b, _ = problems.gaussian(20, 50, 3, seed=np.random.default_rng(draws))
+    for row in table[table["method"].isin(["bk", "exact"])].itertuples():
+        run = {"method": row.method, "sketch": Rows(), "rtol": 0, "max_steps": 3000}
+        rng = np.random.default_rng(rows)
+        history = solve(A, b, phi=Sparse(2), seed=rng, record_every=1, **run).history
+        assert row.steps == min(history.steps[history.residual < row.target], default=np.inf)
+
+
+def test_the_conda_environment_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    wanted = project["dependencies"] + project["optional-dependencies"]["pipeline"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert set(conda) == {*wanted, f"python{project['requires-python']}", "pip"}
+    assert pip == {"pip": ["-e ."]}
