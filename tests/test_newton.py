@@ -49,6 +49,17 @@ def test_condition_number_of_1e5(lam):
     assert relative_error(solve(A, A @ x, phi=Sparse(lam), rtol=1e-12).x, x) < 1e-7
 
 
+@pytest.mark.parametrize("lam", [0, 5])
+@pytest.mark.parametrize("first_rows", ["typical", "rank one", "empty"])
+def test_tall_matrix_whatever_its_first_rows(lam, first_rows):
+    A, _, x = problems.gaussian(21_000, 200, 10)
+    if first_rows != "typical":
+        A[:400] = A[0] * (first_rows == "rank one")
+    result = solve(A, A @ x, phi=Sparse(lam))
+    assert relative_error(result.x, x) < 1e-7
+    assert (result.steps == 1) == (first_rows == "typical")
+
+
 def test_illc1033():
     A = read_matrix(reference_file("suitesparse/HB/illc1033.mat"))
     x = problems.sparse_vector(320, 32)

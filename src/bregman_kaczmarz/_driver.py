@@ -12,7 +12,7 @@ from .potentials import Sparse
 
 # In the units of `Runner.cost`, of which a processor does about 5e9 a second.
 SHORTEST, LONGEST = 2.5e5, 5e7  # a window of steps: hides Python's cost, and heeds Ctrl-C
-BEFORE_NEWTON = 5e6  # about what a few Newton steps cost in Python alone
+BEFORE_NEWTON = 4e6  # about what a few Newton steps cost in Python alone
 DIVERGED = 1e10
 
 
@@ -73,8 +73,11 @@ class Run:
         longest = min(math.ceil(LONGEST / runner.cost), 8192)
         until, start = min(until, self.last), self.k
         patience, earliest, latest = sweep / 8, self.k, self.k + 8 * sweep
+        estimate = self.misfit
         while self.k < until and not self.verdict():
-            window = min(max((self.k - start) // 8, shortest), longest, until - self.k)
+            window = max((self.k - start) // 8, shortest)
+            stretch = 8 if self.goal == 0 else 2 if estimate > 1e3 * self.goal else 1
+            window = min(stretch * window, longest, until - self.k)
             self._advance(self.k + window)
             estimate = runner.estimate()
             near = estimate <= 1.3 * self.goal and self.k >= earliest
@@ -108,6 +111,10 @@ class Run:
             budget = 0
         reserve = 200 * (self.last - self.first >= 400)  # steps kept for Newton's method
 
+        tall = system.indices is None and system.m >= 8 * system.n and len(system.data) > 4e6
+        if tall and budget and reserve and not chosen_sketch and not self.verdict():
+            self.block_step(phi)
+
         reason, before, length = self.verdict(), self.misfit, (budget + 1) // 2
         while length and not reason and self.k < self.last - reserve:
             reason = self.sketch_steps(min(self.k + length, self.last - reserve))
@@ -118,6 +125,29 @@ class Run:
         if reason in (None, "diverged") and self.k < self.last:
             reason = self.newton_steps(phi, math.inf if mu is None else mu)
         return reason or "max_steps"
+
+    def block_step(self, phi: Sparse) -> None:
+        """Solve the first 2n rows of a tall system, which often settles all the others.
+
+        Every solution of the whole solves the block, so this too lowers the distance to x̂.
+        """
+        from ._newton import Newton
+
+        start, system = time.perf_counter(), self.runner.system
+        block = system.head(2 * system.n)
+        if block.b_norm == 0:
+            return
+        newton = Newton(block, phi, self.state.x_dual, budget=10 * len(system.data))
+        goal = 0.1 * self.goal * block.b_norm / system.b_norm
+        while not newton.outcome and newton.misfit > goal:
+            newton.step(goal)
+        self.k += 1
+        self.runner.set_dual(self.k, newton.z)
+        self.runner.seconds += time.perf_counter() - start
+        self.look()
+        if self.best[0] is not self.state:  # the block was not typical of the rest
+            self.fall_back()
+            self.runner.restore(self.state)
 
     def newton_steps(self, phi: Sparse, mu: float) -> str:
         """Take Newton steps from the best iterate so far."""
@@ -131,7 +161,7 @@ class Run:
             self.runner.seconds += time.perf_counter() - start
             self.k, self.mu = self.k + 1, newton.mu
             self.state = newton.state(self.k)
-            self.misfit = math.sqrt(newton.r @ newton.r)
+            self.misfit = newton.misfit
             # Near a least-squares solution the misfit is flat, and the latest x is the best.
             if self.misfit < self.best[1] or newton.outcome == "inconsistent":
                 self.best = self.state, self.misfit

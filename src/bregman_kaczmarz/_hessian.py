@@ -28,6 +28,7 @@ class Columns:
         self.dense = system.indices is None
         self.pass_cost = PYTHON + len(system.data) * (1 if self.dense else SPARSE_ENTRY)
         self.work, self.budget = 0.0, np.inf
+        self._backwards = False
         self.iterations = 10  # what conjugate gradients are expected to need
         self._known: tuple[Indices, Array] = np.zeros(0, np.int64), np.zeros((0, 0))
 
@@ -42,7 +43,8 @@ class Columns:
         if not self.dense:
             return self.AT @ w
         product = np.zeros(len(self.AT))
-        matrix.transposed_times(self.A, np.ascontiguousarray(w), product)
+        self._backwards = not self._backwards  # start with the rows that are still in the cache
+        matrix.transposed_times(self.A, np.ascontiguousarray(w), self._backwards, product)
         return product
 
     def solve(self, S: Indices, mu: float, g: Array, rtol: float) -> Array:
@@ -106,7 +108,7 @@ class Columns:
         if direct < each * self.iterations:
             return None
         A = LinearOperator(self.A.shape, self.times, self.transposed_times, dtype=float)
-        most = int(min(direct / each, 1000))
+        most = max(int(min(direct, self.budget - self.work, 1000 * each) / each), 1)
         # LSQR has absolute thresholds, so it gets a problem of unit size.
         A_norm, r_norm = self.system.A_norm, np.linalg.norm(r)
         x, _, count, *_ = lsqr(
@@ -146,20 +148,21 @@ class WorkingSet(Columns):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self.most = min(workspace(system) // system.m, system.m // 2, system.n // 8)
+        self.most = min(2 * workspace(system) // system.m, system.m // 2, system.n // 8)
         self._room = np.empty((self.most, system.m))
         self.clear()
 
     def clear(self) -> None:
         """Drop all columns."""
-        self.index = np.zeros(0, np.int64)
+        self.index, self.holds = np.zeros(0, np.int64), np.zeros(self.system.n, bool)
         self.AT, self.A, self._gram = self._room[:0], self._room[:0].T, np.zeros((0, 0))
 
     def add(self, new: Indices) -> None:
         """Add columns that are not in the set yet."""
         old, self.index = len(self.index), np.concatenate([self.index, new])
+        self.holds[new] = True
         self.AT = self._room[: len(self.index)]
-        self.AT[old:] = self.system.A.take(new, axis=1).T
+        matrix.gather(self.system.A, new, self.AT[old:])
         self.A, self.pass_cost = self.AT.T, PYTHON + self.AT.size
         gram = np.empty((len(self.index), len(self.index)))
         gram[:old, :old], gram[old:] = self._gram, self.AT[old:] @ self.A

@@ -72,14 +72,16 @@ class Newton:
     ----------
     z, x, r : ndarray
         x*, x and b − Ax.
+    misfit : float
+        ‖r‖.
     outcome : str or None
         Why further steps are useless: "inconsistent", "rounding", "stalled" or "budget".
     """
 
-    def __init__(self, system: System, phi: Sparse, z: Array, mu: float = math.inf) -> None:
+    def __init__(self, system: System, phi: Sparse, z: Array, mu: float = math.inf, budget: float = 0) -> None:
         self.system, self.lam, self.box = system, phi.lam, box_of(phi, system.n)
         self.A = Columns(system)
-        self.A.budget = max(4e10, 2000 * self.A.pass_cost)
+        self.A.budget = budget or max(4e10, 2000 * self.A.pass_cost)
         self.set = None
         if self.lam > 0 and system.indices is None and len(system.data) >= LARGE:
             self.set = WorkingSet(system)
@@ -89,7 +91,7 @@ class Newton:
         self.slope = self.A.transposed_times(self.r)  # Aᵀr, or after a step its estimate μAᵀw
         self.mu = min(mu, 0.1 * system.A_norm**2 / min(system.m, system.n))
         if self.lam > 0:  # a first step that carries the likeliest entries out of the dead zone
-            self.mu = min(self.mu, 0.3 * np.abs(self.slope).max() / self.lam)
+            self.mu = min(self.mu, 0.15 * np.abs(self.slope).max() / self.lam)
         self.mu = max(self.mu, self._least_mu())
         self.ahead = z + self.slope / self.mu
 
@@ -99,6 +101,7 @@ class Newton:
             self.r = self.system.b - self.set.times(self.x[self.set.index])
         else:
             self.r = self.system.b - self.A.times(self.x)
+        self.misfit = _norm(self.r)
 
     def state(self, k: int) -> State:
         """Return the iterate as step k of a run. It has no momentum."""
@@ -127,14 +130,16 @@ class Newton:
             self.ahead, self.slope = 2 * z - self.z, mu * (z - self.z)
             self._go_to(z)
 
-        gain = _norm(self.r) / _norm(r0) if r0.any() else 1.0
+        gain = self.misfit / _norm(r0) if r0.any() else 1.0
         if count == INNER and self.retreats > 0:  # too bold a step for Newton's method
             self.mu, self.retreats = 3 * mu, self.retreats - 1
         elif t > 0.5 or gain > 0.99:
-            self.mu *= min(0.1 if count <= 2 else 0.3, gain if gain > 0.1 else 10 * gain**2)
+            self.mu *= min(0.1 if count <= 2 else 0.3, gain, 3 * gain**2)
         self.mu = max(self.mu, self._least_mu())
-        if gain > 0.8:
-            self._judge(at_least_mu=mu < 2 * self._least_mu())
+        at_least_mu = mu < 2 * self._least_mu()
+        steep = _norm(self._feasible(self.slope)) > 1e-3 * self.system.A_norm * self.misfit
+        if gain > 0.8 and (at_least_mu or not steep or count == 1):
+            self._judge(at_least_mu)
         if self.A.work + (self.set.work if self.set else 0) > self.A.budget:
             self.outcome = self.outcome or "budget"
 
@@ -149,15 +154,15 @@ class Newton:
         if wanted > columns.most:
             return False
         new = np.argpartition(score, -wanted)[-wanted:]
-        if len(np.union1d(new, columns.index)) > columns.most:
+        if len(columns.index) + np.count_nonzero(~columns.holds[new]) > columns.most:
             columns.clear()
-        columns.add(np.setdiff1d(new, columns.index))
+        columns.add(np.sort(new[~columns.holds[new]]))
         return True
 
     def _judge(self, at_least_mu: bool) -> None:
         """After a step of little gain, tell a plateau from the end."""
         self.slope = self.A.transposed_times(self.r)
-        r, slope = _norm(self.r), _norm(self._feasible(self.slope)) / self.system.A_norm
+        r, slope = self.misfit, _norm(self._feasible(self.slope)) / self.system.A_norm
         gained = r < 0.9 * self.best[0] or slope < 0.5 * self.best[1]
         if gained:
             self.best, self.idle = (min(r, self.best[0]), min(slope, self.best[1])), 0
@@ -183,5 +188,5 @@ class Newton:
     def _least_mu(self) -> float:
         """Keep μ above the rounding in BᵀB, and the rounding in Aᵀw ≈ Aᵀr/μ far below x*."""
         norm = self.system.A_norm
-        size = max(_norm(self.z * self.moves), self.lam, _norm(self.r) / norm)
-        return max(1e-15 * norm**2, 1e-7 * norm * _norm(self.r) / size if size else 0)
+        size = max(_norm(self.z * self.moves), self.lam, self.misfit / norm)
+        return max(1e-15 * norm**2, 1e-7 * norm * self.misfit / size if size else 0)

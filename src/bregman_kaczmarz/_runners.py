@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from . import methods
-from ._compiled import steps
+from ._compiled import alias, steps
 from ._options import METHODS, Method
 from ._system import System
 from ._types import Array, Indices, Matrix, real_array
@@ -150,7 +149,7 @@ class CompiledRunner(Runner):
         fixed = method.step_size == "fixed" and size > 1
         restart = (method.restart or 0) if method.has_momentum else 1
         rule = METHODS.index(method.name), fixed, method.beta, method.published, method.tol, restart
-        norms2 = system.norms2[::size].copy()  # right for a last block of one row
+        norms2 = system.norms2
         if fixed:
             blocks = (system.A[i : i + size] for i in range(0, system.m, size))
             norms2 = np.array([methods.spectral_norm2(block) for block in blocks])
@@ -175,8 +174,7 @@ class CompiledRunner(Runner):
 
     def snapshot(self) -> State:
         """Return the current state. Further steps leave it unchanged."""
-        with np.errstate(invalid="ignore"):
-            x = self.phi.grad_conjugate(self.z)
+        x = self.phi.grad_conjugate(self.z)
         s, s_error, xd, dd, _ = self.saved.tolist()
         return _CompiledState(self.k, x, self.z.copy(), self.d.copy(), s, s_error, (xd, dd))
 
@@ -201,8 +199,7 @@ class CompiledRunner(Runner):
     def estimate(self) -> float:
         """Guess ‖Ax − b‖ from the rows last seen, each weighted by how rarely it is drawn."""
         picks, seen = self.recent
-        with np.errstate(all="ignore"):
-            return math.sqrt(seen @ (1 / self.partition.p[picks]) / max(len(seen), 1))
+        return alias.root_mean(seen, picks, self.partition.p)
 
 
 def fastest_runner(

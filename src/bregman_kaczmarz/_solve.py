@@ -204,7 +204,7 @@ def _best_fit(system: System, phi: Potential, target: float) -> tuple[System, bo
     settled = system.misfit(x) == 0
     if not settled:
         newton = Newton(system, plain, np.zeros(system.n))
-        while not newton.outcome and np.linalg.norm(newton.r) > target / 100:
+        while not newton.outcome and newton.misfit > target / 100:
             newton.step(target / 100)
         x, settled = newton.x, newton.outcome not in ("stalled", "budget")
     return system.with_rhs(system.times(x)), settled

@@ -93,9 +93,18 @@ class System:
         other._set_rhs(b)
         return other
 
+    def head(self, rows: int) -> System:
+        """Return the first rows of a dense system, without copying them."""
+        other = copy.copy(self)
+        other.A, other.m, other.norms2 = self.A[:rows], rows, self.norms2[:rows]
+        other.data, other.indptr = self.data[: rows * self.n], self.indptr[: rows + 1]
+        other.A_norm = math.sqrt(other.norms2.sum())
+        other._set_rhs(self.b[:rows])
+        return other
+
     def times(self, x: Array) -> Array:
         """Return Ax, from the support of x alone where that is faster."""
-        if self.indices is None and 10 * np.count_nonzero(x) < self.n:
+        if self.indices is None and 40 * np.count_nonzero(x) < self.n:
             product = np.empty(self.m)
             matrix.times_on(self.A, np.flatnonzero(x), np.ascontiguousarray(x, float), product)
             return product

@@ -129,7 +129,7 @@ class Partition:
         """
         if self.order is not None:
             return self.order[np.arange(k, k + count) % len(self.order)]
-        picks: Indices = alias.look_up(*self._table, rng.random(count))
+        picks: Indices = alias.look_up(self._table, rng.random(count))
         return picks
 
 

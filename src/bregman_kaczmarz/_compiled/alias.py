@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._types import Array, Indices
-from .jit import allocating_kernel
+from .jit import allocating_kernel, kernel
 
 
 @allocating_kernel
-def table(p: Array) -> tuple[Array, Indices]:
-    """Split p into equal bins: bin i gives i with probability keep[i], else other[i]."""
+def table(p: Array) -> Array:
+    """Split p into equal bins (keep, other): bin i gives i with probability keep, else other."""
     m = len(p)
-    keep, other = np.empty(m), np.empty(m, np.int64)
+    bins = np.empty((m, 2))  # side by side, so that a draw misses the cache only once
+    keep, other = bins[:, 0], bins[:, 1]
     stack = np.empty(m, np.int64)  # underfull bins from the left, overfull from the right
     under, over, likeliest = 0, m, 0
     for i in range(m):
@@ -36,15 +39,24 @@ def table(p: Array) -> tuple[Array, Indices]:
             over += 1
         else:
             under -= 1
-    return keep, other
+    return bins
 
 
 @allocating_kernel
-def look_up(keep: Array, other: Indices, uniform: Array) -> Indices:
+def look_up(bins: Array, uniform: Array) -> Indices:
     """Turn numbers in [0, 1) into draws: the leading digits pick the bin, the rest toss."""
     picks = np.empty(len(uniform), np.int64)
     for q in range(len(uniform)):
-        position = uniform[q] * len(keep)
+        position = uniform[q] * len(bins)
         i = int(position)
-        picks[q] = i + (other[i] - i) * (position - i >= keep[i])  # no branch to mispredict
+        picks[q] = i + (int(bins[i, 1]) - i) * (position - i >= bins[i, 0])  # without a branch
     return picks
+
+
+@kernel
+def root_mean(squares: Array, picks: Indices, p: Array) -> float:
+    """Estimate the norm of a vector from the squares of some entries, drawn according to p."""
+    total = 0.0
+    for q in range(len(picks)):
+        total += squares[q] / p[picks[q]]
+    return math.sqrt(total / max(len(picks), 1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array, Indices
-from .jit import add_product, allocating_kernel, at, kernel
+from .jit import add_product, allocating_kernel, at, kernel, prefetch
 from .update import add_row, dot
 
 CANONICAL, UNSORTED, OUT_OF_RANGE = range(3)
@@ -33,18 +33,30 @@ def survey(data: Array, indices: Indices | None, indptr: Indices, n: int, norms2
 def times_on(A: Array, support: Indices, x: Array, out: Array) -> None:
     """Out ← Ax for a dense A, reading only the columns where x is not zero."""
     for i in range(len(out)):
-        row, total = A[i], 0.0
+        row, later, total = A[i], A[min(i + 2, len(A) - 1)], 0.0
         for p in range(len(support)):
+            prefetch(later, support[p])
             j = at(support, 0, p)
             total = add_product(total, row[j], x[j])
         out[i] = total
 
 
 @kernel
-def transposed_times(A: Array, w: Array, out: Array) -> None:
+def gather(A: Array, columns: Indices, out: Array) -> None:
+    """out ← A[:, columns].T for a dense A."""
+    for i in range(len(A)):
+        row, later = A[i], A[min(i + 2, len(A) - 1)]
+        for p in range(len(columns)):
+            prefetch(later, columns[p])
+            out[p, i] = row[at(columns, 0, p)]
+
+
+@kernel
+def transposed_times(A: Array, w: Array, backwards: bool, out: Array) -> None:
     """Add Aᵀw to `out` for a dense A. Four rows at a time keep the memory busy."""
     whole = len(w) - len(w) % 4
-    for i in range(0, whole, 4):
+    for first in range(0, whole, 4):
+        i = whole - 4 - first if backwards else first
         a0, a1, a2, a3 = A[i], A[i + 1], A[i + 2], A[i + 3]
         w0, w1, w2, w3 = w[i], w[i + 1], w[i + 2], w[i + 3]
         for j in range(len(out)):

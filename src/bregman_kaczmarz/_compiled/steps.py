@@ -10,7 +10,7 @@ from .._types import Array, Indices
 from .jit import add_product, at, inline, kernel, prefetch
 from .update import BK, EXACT, REM, Rule, add_row, choose, dot, dot_x, move
 
-AHEAD = 16  # steps between asking the memory for a sparse row and using it
+AHEAD = 24  # steps between asking the memory for a sparse row and using it
 
 
 @kernel
@@ -59,7 +59,7 @@ def any_blocks(
 
     The normal of each hyperplane is spread out in `a`, which is zero between steps. With a
     `support`, passes visit only the columns met since the last restart (`member` marks them).
-    `norms2` holds each block's ‖SᵀA‖₂².
+    For the fixed step size, `norms2` holds each block's ‖SᵀA‖₂².
     """
     method, fixed, _, published, _, restart = rule
     memory, count = (saved[0], saved[1], saved[2], saved[3]), int(saved[4])
@@ -67,15 +67,16 @@ def any_blocks(
         if indices is not None:  # noqa: SIM102 (Numba drops only a bare test against None)
             if q + 2 * AHEAD < len(picks):
                 soon, later = picks[q + AHEAD], picks[q + 2 * AHEAD]
-                _prefetch(data, indices, indptr, b, norms2, size, soon, later)
+                _prefetch(data, indices, indptr, b, size, soon, later)
         first = picks[q] * size
         last = min(first + size, len(b))
         single, start = last - first == 1, indptr[first]
         entries = data[start : indptr[last]]
         if single and method == BK:  # needs no spreading out
             r = dot_x(entries, indices, start, z, lam, box) - b[first]
-            if norms2[picks[q]] > 0:
-                add_row(-r / norms2[picks[q]], entries, indices, start, z)
+            aa = dot(entries, None, 0, entries)  # quicker than a cache miss in a table
+            if aa > 0:
+                add_row(-r / aa, entries, indices, start, z)
             seen[q] = r * r
             continue
 
@@ -100,8 +101,9 @@ def any_blocks(
             if single and method == REM:
                 ad = dot(row, indices, start, d)
             add_row(u, row, indices, indptr[i], a)
-        aa = norms2[picks[q]]
-        if not single:
+        if single:
+            aa = dot(entries, None, 0, entries)
+        else:
             aa = 0.0
             for p in range(count):
                 j = at(support, 0, p)
@@ -126,13 +128,11 @@ def any_blocks(
 
 @inline
 def _prefetch(
-    data: Array, indices: Indices, indptr: Indices, b: Array, norms2: Array,
-    size: int, soon: int, later: int,
-) -> None:  # fmt: skip
+    data: Array, indices: Indices, indptr: Indices, b: Array, size: int, soon: int, later: int
+) -> None:
     """Hide the cache misses of random rows: first where one starts, then its entries."""
     prefetch(indptr, later * size)
     prefetch(b, later * size)
-    prefetch(norms2, later)
     start, last = indptr[soon * size], indptr[soon * size + 1] - 1
     for position in start, (start + last) // 2, last:
         prefetch(data, position)
