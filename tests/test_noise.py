@@ -78,6 +78,18 @@ def test_default_call_explains_and_returns_least_squares(noisy, lam):
     assert relative_error(result.x, qp(*solutions_like(A, np.linalg.lstsq(A, b)[0]), lam)) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore::bregman_kaczmarz.ConvergenceWarning")
+@pytest.mark.parametrize("lower", [None, -0.1])
+def test_default_call_on_many_small_matrices_of_low_rank(lower):
+    """Here momentum can carry x* out of the range of Aᵀ unnoticed."""
+    for rng in map(np.random.default_rng, range(100)):
+        m, rank = rng.integers(4, 9), rng.integers(1, 4)
+        A, b = rng.standard_normal((m, rank)) @ rng.standard_normal((rank, 13)), rng.random(m)
+        result = solve(A, b, phi=Euclidean(lower=lower))
+        assert "no solution" in result.status
+        assert relative_error(np.linalg.pinv(A, 1e-12) @ A @ result.x_dual, result.x_dual) < 1e-6
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(7), Blocks(40)])
 @pytest.mark.parametrize("phi", [Euclidean(), Sparse(1.0), Euclidean(lower=0, upper=0.01)])

@@ -8,6 +8,7 @@ import time
 
 from ._observer import Observer
 from ._runners import Runner
+from ._types import Array
 from .potentials import Sparse
 
 # In the units of `Runner.cost`, of which a processor does about 5e9 a second.
@@ -115,6 +116,9 @@ class Run:
         if tall and budget and reserve and not chosen_sketch and not self.verdict():
             self.block_step(phi)
 
+        # Newton's method starts from here again. If Ax = b has no solution, momentum can
+        # amplify rounding until x* has left the range of Aᵀ, with no sign in the residual.
+        anchor = self.state.x_dual
         reason, before, length = self.verdict(), self.misfit, (budget + 1) // 2
         while length and not reason and self.k < self.last - reserve:
             reason = self.sketch_steps(min(self.k + length, self.last - reserve))
@@ -123,7 +127,7 @@ class Run:
             if length >= budget and not (rate < 1 and self.misfit * rate**2 <= self.goal):
                 break
         if reason in (None, "diverged") and self.k < self.last:
-            reason = self.newton_steps(phi, math.inf if mu is None else mu)
+            reason = self.newton_steps(phi, anchor, math.inf if mu is None else mu)
         return reason or "max_steps"
 
     def block_step(self, phi: Sparse) -> None:
@@ -149,12 +153,12 @@ class Run:
             self.fall_back()
             self.runner.restore(self.state)
 
-    def newton_steps(self, phi: Sparse, mu: float) -> str:
-        """Take Newton steps from the best iterate so far."""
+    def newton_steps(self, phi: Sparse, z: Array, mu: float) -> str:
+        """Take Newton steps from x* = z."""
         from ._newton import Newton  # keeps scipy.linalg out of small solves
 
         start = time.perf_counter()
-        newton = Newton(self.runner.system, phi, self.best[0].x_dual, mu)
+        newton = Newton(self.runner.system, phi, z, mu)
         reason = None
         while not reason:
             newton.step(self.goal)
@@ -163,7 +167,7 @@ class Run:
             self.state = newton.state(self.k)
             self.misfit = newton.misfit
             # Near a least-squares solution the misfit is flat, and the latest x is the best.
-            if self.misfit < self.best[1] or newton.outcome == "inconsistent":
+            if self.misfit < self.best[1] or newton.outcome in ("inconsistent", "rounding"):
                 self.best = self.state, self.misfit
             self.note()
             self.observer.tick(self.k, self.misfit)

@@ -81,7 +81,8 @@ class Columns:
         elif self.dense:
             gram = m * len(S) * (FLOP * side + 4)
         else:
-            gram = SPARSE_ENTRY * entries * (m if m < len(S) else entries / m * len(S) / n) / 2
+            pairs = entries * m if m < len(S) else (entries * len(S) / n) ** 2 / m
+            gram = SPARSE_ENTRY * (entries + pairs / 2)
         return gram + FLOP * side**3 / 3 + 4 * side**2
 
     def _iterate(
@@ -107,13 +108,12 @@ class Columns:
         direct = 3 * self.direct_cost(np.arange(self.A.shape[1]))
         if direct < each * self.iterations:
             return None
-        A = LinearOperator(self.A.shape, self.times, self.transposed_times, dtype=float)
         most = max(int(min(direct, self.budget - self.work, 1000 * each) / each), 1)
         # LSQR has absolute thresholds, so it gets a problem of unit size.
         A_norm, r_norm = self.system.A_norm, np.linalg.norm(r)
-        x, _, count, *_ = lsqr(
-            A / A_norm, r / r_norm, atol=1e-13, btol=rtol, conlim=0, iter_lim=most
-        )
+        products = (lambda x: self.times(x) / A_norm), (lambda w: self.transposed_times(w) / A_norm)
+        A = LinearOperator(self.A.shape, *products, dtype=float)
+        x, _, count, *_ = lsqr(A, r / r_norm, atol=1e-13, btol=rtol, conlim=0, iter_lim=most)
         self.iterations = max(self.iterations, 2 * count)
         return x * (r_norm / A_norm)
 

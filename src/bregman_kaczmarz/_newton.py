@@ -42,6 +42,19 @@ def _primal(z: Array, lam: float, box: Array | None) -> tuple[Array, Array]:
     return clipped, moves & (clipped == x)
 
 
+def _feasible(v: Array, x: Array, box: Array | None) -> Array:
+    """Drop the entries of a direction that push x against a bound."""
+    return v if box is None else v * np.where(v > 0, x < box[1], x > box[0])
+
+
+def _step_length(
+    z: Array, x: Array, v: Array, descent: float, curvature: float, lam: float, box: Array | None
+) -> float:
+    """Minimise ψ along p, given v = Aᵀp, descent = −⟨∇ψ, p⟩ and curvature = μ‖p‖²."""
+    v = _feasible(v, x, box)  # those entries would add nothing but rounding errors
+    return max(search_along(z, v, v @ x + descent, curvature, lam, box), 0.0)
+
+
 def minimise_psi(
     A: Columns, z: Array, r0: Array, mu: float, lam: float, box: Array | None,
     least_gain: float, rounding: float, target: float,
@@ -53,7 +66,7 @@ def minimise_psi(
     for count in range(1, INNER + 1):  # noqa: B007 (returned below)
         p = A.solve(np.flatnonzero(moves), mu, g, rtol)
         v = A.transposed_times(p)
-        t = search_along(z, v, v @ x + g @ p, mu * (p @ p), lam, box)
+        t = _step_length(z, x, v, float(g @ p), mu * (p @ p), lam, box)
         z, w = z + t * v, w + t * p
         x, moves = _primal(z, lam, box)
         r = r0 - A.times(x - x0)
@@ -78,7 +91,9 @@ class Newton:
         Why further steps are useless: "inconsistent", "rounding", "stalled" or "budget".
     """
 
-    def __init__(self, system: System, phi: Sparse, z: Array, mu: float = math.inf, budget: float = 0) -> None:
+    def __init__(
+        self, system: System, phi: Sparse, z: Array, mu: float = math.inf, budget: float = 0
+    ) -> None:
         self.system, self.lam, self.box = system, phi.lam, box_of(phi, system.n)
         self.A = Columns(system)
         self.A.budget = budget or max(4e10, 2000 * self.A.pass_cost)
@@ -87,7 +102,8 @@ class Newton:
             self.set = WorkingSet(system)
         self._go_to(z)
         self.outcome: str | None = None
-        self.best, self.idle, self.retreats = (math.inf, math.inf), 0, 10
+        self.lowest = self.misfit
+        self.best, self.idle, self.retreats = (math.inf, math.inf), 0, 30
         self.slope = self.A.transposed_times(self.r)  # Aᵀr, or after a step its estimate μAᵀw
         self.mu = min(mu, 0.1 * system.A_norm**2 / min(system.m, system.n))
         if self.lam > 0:  # a first step that carries the likeliest entries out of the dead zone
@@ -110,9 +126,9 @@ class Newton:
     def step(self, target: float) -> None:
         """Take one step, to a residual not much below `target`."""
         r0, mu = self.r, self.mu
-        least_gain = _norm(self._feasible(self.slope)) / self.system.A_norm
+        least_gain = _norm(_feasible(self.slope, self.x, self.box)) / self.system.A_norm
         goals = least_gain, self._rounding() / 10, target
-        t, count, dx = 1.0, 1, None
+        count, dx = 1, None
         if self.lam == 0 and self.box is None and r0.any():  # x = x*, so all is linear
             dx = self.A.least_squares(r0, 0.999 * target / _norm(r0))
         if dx is not None:
@@ -122,7 +138,7 @@ class Newton:
             box = None if self.box is None else self.box.take(W, axis=1)
             w, _, count = minimise_psi(self.set, self.z[W], r0, mu, self.lam, box, *goals)
             v = self.A.transposed_times(w)  # the step's one pass over A
-            t = search_along(self.z, v, v @ self.x + r0 @ w, mu * (w @ w), self.lam, self.box)
+            t = _step_length(self.z, self.x, v, r0 @ w, mu * (w @ w), self.lam, self.box)
             self.ahead, self.slope = self.z + v, mu * v
             self._go_to(self.z + t * v)
         else:
@@ -130,14 +146,19 @@ class Newton:
             self.ahead, self.slope = 2 * z - self.z, mu * (z - self.z)
             self._go_to(z)
 
-        gain = self.misfit / _norm(r0) if r0.any() else 1.0
+        gain = self.misfit / self.lowest if self.lowest else 1.0
+        self.lowest = min(self.lowest, self.misfit)
         if count == INNER and self.retreats > 0:  # too bold a step for Newton's method
             self.mu, self.retreats = 3 * mu, self.retreats - 1
-        elif t > 0.5 or gain > 0.99:
-            self.mu *= min(0.1 if count <= 2 else 0.3, gain, 3 * gain**2)
+        elif count > INNER / 3:
+            self.mu *= 0.3
+        else:
+            self.mu *= min(0.1 if count <= 2 else 0.3, gain, 10 * gain**2)
         self.mu = max(self.mu, self._least_mu())
         at_least_mu = mu < 2 * self._least_mu()
-        steep = _norm(self._feasible(self.slope)) > 1e-3 * self.system.A_norm * self.misfit
+        steep = (
+            _norm(_feasible(self.slope, self.x, self.box)) > 1e-3 * self.system.A_norm * self.misfit
+        )
         if gain > 0.8 and (at_least_mu or not steep or count == 1):
             self._judge(at_least_mu)
         if self.A.work + (self.set.work if self.set else 0) > self.A.budget:
@@ -162,7 +183,7 @@ class Newton:
     def _judge(self, at_least_mu: bool) -> None:
         """After a step of little gain, tell a plateau from the end."""
         self.slope = self.A.transposed_times(self.r)
-        r, slope = self.misfit, _norm(self._feasible(self.slope)) / self.system.A_norm
+        r, slope = self.misfit, _norm(_feasible(self.slope, self.x, self.box)) / self.system.A_norm
         gained = r < 0.9 * self.best[0] or slope < 0.5 * self.best[1]
         if gained:
             self.best, self.idle = (min(r, self.best[0]), min(slope, self.best[1])), 0
@@ -173,12 +194,6 @@ class Newton:
             self.outcome = "inconsistent"
         elif self.idle >= PATIENCE:
             self.outcome = "inconsistent" if slope <= self._rounding() + 1e-9 * r else "stalled"
-
-    def _feasible(self, direction: Array) -> Array:
-        """Drop the entries of a direction that push against a bound."""
-        if self.box is None:
-            return direction
-        return direction * np.where(direction > 0, self.x < self.box[1], self.x > self.box[0])
 
     def _rounding(self) -> float:
         """Return the residual that rounding x* alone can cause."""

@@ -43,7 +43,7 @@ def times_on(A: Array, support: Indices, x: Array, out: Array) -> None:
 
 @kernel
 def gather(A: Array, columns: Indices, out: Array) -> None:
-    """out ← A[:, columns].T for a dense A."""
+    """Out ← A[:, columns].T for a dense A."""
     for i in range(len(A)):
         row, later = A[i], A[min(i + 2, len(A) - 1)]
         for p in range(len(columns)):
