@@ -8,7 +8,7 @@ figures: setup  ## every figure and table of the paper; ARGS goes to snakemake
 	"$(BIN)/snakemake" --cores 8 $(ARGS)
 
 test: setup  ## the tests, the examples in the docs, and the notebooks
-	"$(BIN)/pytest" -q tests src notebooks
+	"$(BIN)/pytest" -q
 
 lint: setup
 	"$(BIN)/ruff" check .

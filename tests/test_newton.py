@@ -5,7 +5,7 @@ import pytest
 from oracles import qp, reference_file, relative_error, thin
 from scipy import sparse
 
-from bregman_kaczmarz import Sparse, _hessian, problems, read_matrix, solve
+from bregman_kaczmarz import Sparse, _gram, problems, read_matrix, solve
 from bregman_kaczmarz._newton import Newton
 from bregman_kaczmarz._system import System
 
@@ -16,7 +16,7 @@ from bregman_kaczmarz._system import System
 @pytest.mark.parametrize(("lam", "lower"), [(0, None), (0.05, None), (3, None), (1, -3)])
 @pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
 def test_each_step_nears_the_qp_minimiser(layout, room, shape, lam, lower, scale, monkeypatch):
-    monkeypatch.setattr(_hessian, "workspace", lambda system: room)
+    monkeypatch.setattr(_gram, "workspace", lambda system: room)
     A, b = thin(*shape)
     x_hat, phi = qp(A, b, lam, lower), Sparse(lam, lower=lower)
     newton = Newton(System(layout(scale * A), scale * b), phi, np.zeros(shape[1]))
@@ -58,6 +58,19 @@ def test_tall_matrix_whatever_its_first_rows(lam, first_rows):
     result = solve(A, A @ x, phi=Sparse(lam))
     assert relative_error(result.x, x) < 1e-7
     assert (result.steps == 1) == (first_rows == "typical")
+
+
+@pytest.mark.parametrize("shape", ["band", "tall", "wide"])
+def test_sparse_gram_matrix_against_a_dense_solve(shape, monkeypatch):
+    monkeypatch.setattr(_gram, "SLICE", 1e3)  # so that it is built in many parts
+    A = problems.spline_fit(40 if shape == "wide" else 900, 14)
+    A = A[:, np.random.default_rng(0).permutation(196)] if shape == "tall" else A
+    S = np.flatnonzero(np.arange(196) % 5)
+    gram, B = _gram.Gram(System(A, np.zeros(A.shape[0])), S), A.toarray()[:, S]
+    assert (gram.width < gram.side, gram.wide) == (shape == "band", shape == "wide")
+    G, rhs = B @ B.T if gram.wide else B.T @ B, np.cos(np.arange(gram.side))
+    expected = np.linalg.solve(G + 0.01 * np.eye(len(G)), rhs)
+    assert relative_error(_gram.solve_shifted(gram.values(), 0.01, rhs), expected) < 1e-12
 
 
 def test_illc1033():

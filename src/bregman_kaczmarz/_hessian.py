@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg, lsqr
 
 from ._compiled import matrix
+from ._gram import SPARSE_ENTRY, Gram, solve_shifted, workspace
 from ._system import System
 from ._types import Array, Indices
 
-# Costs are counted in dense entries read, never in seconds, so that runs are repeatable.
-SPARSE_ENTRY, FLOP, PYTHON = 3.0, 0.1, 5e4
-CHUNK = 2**16  # entries of a dense A copied at a time
-
-
-def workspace(system: System) -> int:
-    """Return the most entries that one work array may have: 8 to 64 MB, and O(m + n)."""
-    return min(max(64 * (system.m + system.n), 2**20), 2**23)
+PYTHON = 5e4  # what a call costs, in the units of `_gram`
 
 
 class Columns:
@@ -30,7 +23,7 @@ class Columns:
         self.work, self.budget = 0.0, np.inf
         self._backwards = False
         self.iterations = 10  # what conjugate gradients are expected to need
-        self._known: tuple[Indices, Array] = np.zeros(0, np.int64), np.zeros((0, 0))
+        self._last: Gram | None = None
 
     def times(self, x: Array) -> Array:
         """Return Ax."""
@@ -52,38 +45,34 @@ class Columns:
         m, n = self.A.shape
         if len(S) == 0:
             return g / mu
-        side = min(m, len(S))
         direct = self.direct_cost(S)
         if direct > 2 * self.pass_cost * self.iterations:
             p, solved = self._iterate(S, mu, g, rtol, direct)
             if solved or direct == np.inf:
                 return p
         self.work += direct
-        shifted = self.gram(S).copy()
-        shifted.flat[:: side + 1] += mu
-        factor, failed = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
-        if failed:  # μ is lost in the rounding of the Gram matrix
+        wide = m < len(S)
+        solution = solve_shifted(self.gram(S), mu, g if wide else self.transposed_times(g)[S])
+        if solution is None:
             return self.solve(S, 10 * mu, g, rtol)
-        if m < len(S):
-            return lapack.dpotrs(factor, g)[0]
+        if wide:
+            return solution
         u = np.zeros(n)  # Woodbury's identity
-        u[S] = lapack.dpotrs(factor, self.transposed_times(g)[S])[0]
+        u[S] = solution
         return (g - self.times(u)) / mu
 
+    def _layout(self, S: Indices) -> Gram:
+        if self._last is None or not np.array_equal(S, self._last.S):
+            self._last = Gram(self.system, S)
+        return self._last
+
     def direct_cost(self, S: Indices) -> float:
-        """Estimate the cost of solving by Cholesky; it is infinite if there is no room."""
-        m, n = self.A.shape
-        side, entries = min(m, len(S)), len(self.system.data)
-        if side**2 > workspace(self.system):
-            return np.inf
-        if np.array_equal(S, self._known[0]):
-            gram = 0.0
-        elif self.dense:
-            gram = m * len(S) * (FLOP * side + 4)
-        else:
-            pairs = entries * m if m < len(S) else (entries * len(S) / n) ** 2 / m
-            gram = SPARSE_ENTRY * (entries + pairs / 2)
-        return gram + FLOP * side**3 / 3 + 4 * side**2
+        """Estimate the cost of solving by Cholesky."""
+        return self._layout(S).cost()
+
+    def gram(self, S: Indices) -> Array:
+        """Return the smaller of BᵀB and BBᵀ, as `solve_shifted` takes it."""
+        return self._layout(S).values()
 
     def _iterate(
         self, S: Indices, mu: float, g: Array, rtol: float, cost: float
@@ -116,31 +105,6 @@ class Columns:
         x, _, count, *_ = lsqr(A, r / r_norm, atol=1e-13, btol=rtol, conlim=0, iter_lim=most)
         self.iterations = max(self.iterations, 2 * count)
         return x * (r_norm / A_norm)
-
-    def gram(self, S: Indices) -> Array:
-        """Return the smaller of BᵀB and BBᵀ; only its lower triangle counts."""
-        if np.array_equal(S, self._known[0]):
-            return self._known[1]
-        m, n = self.A.shape
-        side = min(m, len(S))
-        gram, rows = np.zeros((side, side)), max(CHUNK // side, 256)
-        if self.dense:
-            for i in range(0, max(m, len(S)), rows):
-                if m < len(S):
-                    part = self.A.take(S[i : i + rows], axis=1).T
-                else:
-                    part = self.A[i : i + rows].take(S, axis=1)
-                gram += part.T @ part
-        else:
-            slot = np.full(n, -1, np.int64)
-            slot[S] = np.arange(len(S))
-            csr = self.system.data, self.system.indices, self.system.indptr
-            if m < len(S):
-                matrix.row_gram(*csr, slot, np.zeros(n), gram)
-            else:
-                matrix.column_gram(*csr, slot, gram)
-        self._known = S, gram
-        return gram
 
 
 class WorkingSet(Columns):

@@ -65,30 +65,48 @@ def transposed_times(A: Array, w: Array, backwards: bool, out: Array) -> None:
         add_row(w[i], A[i], None, 0, out)
 
 
-@allocating_kernel
-def column_gram(data: Array, indices: Indices, indptr: Indices, slot: Indices, out: Array) -> None:
-    """Add BᵀB to the lower triangle of `out`. Column j of A is column slot[j] ≥ 0 of B."""
-    columns, values = np.empty(len(out) + 1, np.uintp), np.empty(len(out) + 1)
+@kernel
+def band_width(indices: Indices, indptr: Indices, before: Indices) -> int:
+    """Return the most chosen columns that a row spans; before[j] of them lie left of column j."""
+    width = 1
     for i in range(len(indptr) - 1):
+        if indptr[i] < indptr[i + 1]:
+            width = max(width, before[indices[indptr[i + 1] - 1] + 1] - before[indices[indptr[i]]])
+    return width
+
+
+@allocating_kernel
+def column_gram(
+    data: Array, indices: Indices, indptr: Indices, first: int, last: int, slot: Indices, out: Array
+) -> None:
+    """Add some rows' share of BᵀB to `out`. Column j of A is column slot[j] of B, unless −1."""
+    columns, values = np.empty(len(out) + 1, np.uintp), np.empty(len(out) + 1)
+    banded = out.shape[1] < len(out)
+    for i in range(first, last):
         count = 0
         for p in range(indptr[i], indptr[i + 1]):
             j = slot[at(indices, 0, p)]
             columns[count], values[count] = j, data[p]
             count += j >= 0
         for p in range(count):
-            for q in range(p + 1):
-                out[columns[p], columns[q]] += values[p] * values[q]
+            if banded:
+                for q in range(p, count):
+                    out[columns[p], columns[q] - columns[p]] += values[p] * values[q]
+            else:
+                for q in range(p + 1):
+                    out[columns[p], columns[q]] += values[p] * values[q]
 
 
-@kernel
+@allocating_kernel
 def row_gram(
-    data: Array, indices: Indices, indptr: Indices, slot: Indices, zeros: Array, out: Array
+    data: Array, indices: Indices, indptr: Indices, first: int, last: int, slot: Indices, out: Array
 ) -> None:
-    """Write BBᵀ to the lower triangle of `out`, with B as in `column_gram`."""
-    for i in range(len(out)):
+    """Write some rows of the lower triangle of BBᵀ to `out`, with B as in `column_gram`."""
+    row = np.zeros(len(slot))
+    for i in range(first, last):
         for p in range(indptr[i], indptr[i + 1]):
-            zeros[indices[p]] = data[p] * (slot[indices[p]] >= 0)
+            row[indices[p]] = data[p] * (slot[indices[p]] >= 0)
         for k in range(i + 1):
-            out[i, k] = dot(data[indptr[k] : indptr[k + 1]], indices, indptr[k], zeros)
+            out[i, k] = dot(data[indptr[k] : indptr[k + 1]], indices, indptr[k], row)
         for p in range(indptr[i], indptr[i + 1]):
-            zeros[indices[p]] = 0.0
+            row[indices[p]] = 0.0

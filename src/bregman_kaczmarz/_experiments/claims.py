@@ -104,7 +104,7 @@ def _only_bk_misses(table: pd.DataFrame) -> Finding:
 
 def _large_tol_is_slow(table: pd.DataFrame) -> Finding:
     row, usual = table[table["target"] == table["target"].min()].iloc[-1], _table(table).loc["em"]
-    text = f"{row.trials - row.reached} miss, against {usual.trials - usual.reached}"
+    text = f"{row.trials - row.reached} miss, against {usual.trials - usual.reached:.0f}"
     return text, row.reached < usual.reached
 
 
