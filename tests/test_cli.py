@@ -35,6 +35,14 @@ def test_the_matrix_tells_whether_a_leading_zero_is_a_header(header, tmp_path):
     np.testing.assert_allclose(np.load("x.npy"), [0, 1.5, 2])
 
 
+def test_negative_bounds():
+    assert (
+        main(["solve", "A.mtx", "b.txt", "--lower", "-1e-1", "--least-squares", "-qo", "x.npy"])
+        == 0
+    )
+    assert np.load("x.npy").min() == -0.1
+
+
 def test_not_converging_keeps_x_and_says_so(capsys):
     assert main(["solve", "A.mtx", "b.txt", "--max-steps", "3", "-qo", "x.npy"]) == 1
     assert "Raise --max-steps" in capsys.readouterr().out

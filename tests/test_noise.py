@@ -101,6 +101,37 @@ def test_any_method_ends_with_a_finite_x(noisy, method, sketch, phi):
     assert np.isfinite(result.x).all()
 
 
+@pytest.mark.parametrize("lam", [0, 1e-3])
+@pytest.mark.parametrize(
+    ("A", "b"),
+    [
+        (np.diag([1e9, 1]), np.ones(2)),
+        (np.vander(1.7e9 + 86400 * np.arange(100), 2), np.arange(100.0)),
+        (np.vander(np.linspace(0, 100, 100), 6), np.sin(np.linspace(0, 7, 100))),
+    ],
+    ids=["diagonal", "unix time", "polynomial"],
+)
+def test_columns_of_very_different_size(A, b, lam):
+    sizes = np.linalg.norm(A, axis=0)
+    result = solve(A, b, phi=Sparse(lam), least_squares=True, rtol=1e-6)
+    assert relative_error(result.x * sizes, np.linalg.lstsq(A / sizes, b)[0]) < 1e-5
+
+
+def test_a_short_column_is_not_taken_for_inconsistency():
+    with pytest.warns(ConvergenceWarning, match="ill-conditioned"):
+        solve([[1e12, 0, 0], [0, 1, 1], [0, 2, 2]], [1, 1, 3])
+
+
+@pytest.mark.filterwarnings("ignore::bregman_kaczmarz.ConvergenceWarning")
+@pytest.mark.parametrize("change", [{"least_squares": True}, {"method": "auto"}], ids=str)
+def test_resuming_after_momentum_has_met_noise(change):
+    rng = np.random.default_rng(2)
+    A = rng.standard_normal((20, 50))[[*range(20), 0, 1]]
+    b = A @ rng.standard_normal(50) + 0.01 * rng.standard_normal(22)
+    result = solve(A, b, resume=solve(A, b, method="em"), **change)
+    assert relative_error(result.x, np.linalg.pinv(A) @ b) < 1e-6
+
+
 def test_divergence_is_reported():
     A, b, _ = problems.gaussian(30, 10, 3)
     with pytest.warns(ConvergenceWarning, match="diverged"):

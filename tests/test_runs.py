@@ -96,6 +96,19 @@ def test_resuming_with_other_data(method):
             solve(changed, B, resume=first)
 
 
+def test_resuming_keeps_the_options_that_are_not_given_again():
+    run = {"phi": PHI, "method": "em", "momentum": "published", "tol": 0.5, "rtol": 0}
+    first, whole = (solve(A, B, max_steps=steps, **run) for steps in (50, 100))
+    for again in {"method": "em"}, {"tol": 0.5}:
+        assert np.array_equal(solve(A, B, resume=first, max_steps=50, rtol=0, **again).x, whole.x)
+    assert solve(A, B, resume=first, momentum="carried").converged
+
+
+def test_resuming_with_b_zero_is_relative_too():
+    first = solve(A, 1e-10 * B)
+    assert np.linalg.norm(solve(A, 0 * B, resume=first).x) < 1e-6 * np.linalg.norm(first.x)
+
+
 def test_a_callback_can_stop_the_run():
     result = solve(A, B, phi=PHI, record_every=10, callback=lambda now: now.steps == 30)
     assert (result.steps, result.converged) == (30, False)

@@ -3,6 +3,8 @@
 executor: slurm
 jobs: 20
 latency-wait: 60
+slurm-status-command: squeue  # unlike sacct, it needs no accounting database
+slurm-init-seconds-before-status-checks: 10
 scheduler: greedy
 rerun-incomplete: true
 nolock: true

@@ -204,7 +204,13 @@ def _as_flags(message: str) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
-    args = _parser().parse_args(argv)
+    words: list[str] = []
+    for word in sys.argv[1:] if argv is None else argv:
+        if words[-1:] in (["--lower"], ["--upper"]):  # argparse takes -1e3 for a flag
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    args = _parser().parse_args(words)
     try:
         return args.run(args)
     except KeyboardInterrupt:

@@ -9,6 +9,7 @@ import time
 from ._observer import Observer
 from ._runners import Runner
 from ._types import Array
+from .methods import State
 from .potentials import Sparse
 
 # In the units of `Runner.cost`, of which a processor does about 5e9 a second.
@@ -57,6 +58,10 @@ class Run:
         """Return to the best iterate, keeping the count of steps."""
         self.state, self.misfit = dataclasses.replace(self.best[0], k=self.k), self.best[1]
 
+    def is_newtons(self, state: State) -> bool:
+        """Tell whether a state came from a Newton step."""
+        return self.mu is not None and not state.d.any()
+
     def verdict(self) -> str | None:
         """Return the reason to stop at the iterate last looked at, if there is one."""
         if self.misfit <= self.goal:
@@ -100,7 +105,9 @@ class Run:
             if self.observer.due(self.k, self.runner.sweep):
                 self.observer.note(self.k, self.runner.snapshot().x, self.runner.seconds, None)
 
-    def auto(self, phi: Sparse, chosen_sketch: bool, noisy: bool, mu: float | None) -> str:
+    def auto(
+        self, phi: Sparse, chosen_sketch: bool, noisy: bool, mu: float | None, sound: bool
+    ) -> str:
         """Take the runner's steps for as long as they pay, then Newton steps."""
         system, sweep = self.runner.system, self.runner.sweep
         budget = int(BEFORE_NEWTON / self.runner.cost)
@@ -118,7 +125,7 @@ class Run:
 
         # Newton's method starts from here again. If Ax = b has no solution, momentum can
         # amplify rounding until x* has left the range of Aᵀ, with no sign in the residual.
-        anchor = self.state.x_dual
+        anchor = self.state.x_dual * sound
         reason, before, length = self.verdict(), self.misfit, (budget + 1) // 2
         while length and not reason and self.k < self.last - reserve:
             reason = self.sketch_steps(min(self.k + length, self.last - reserve))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -86,3 +88,22 @@ class Gram:
         for first in range(0, system.m, count):
             last = min(first + count, system.m)
             kernel(system.data, system.indices, system.indptr, first, last, self._slot, out)
+
+
+def unique_fit(system: System) -> Array | None:
+    """Return the least-squares solution if A shows full column rank, however its columns scale."""
+    gram = Gram(system, np.arange(system.n))
+    if gram.wide or gram.cost() == np.inf or not system.column_norms.all():
+        return None
+
+    def correction(r: Array) -> Any:
+        return solve_shifted(gram.values(), 0.0, system.A.T @ r)
+
+    probe = np.cos(np.arange(system.n))  # comes back whole only if A has no null space
+    echo = correction(system.A @ (probe / system.column_norms))
+    if echo is None or not np.abs(echo * system.column_norms - probe).max() < 1e-4:
+        return None
+    x = np.zeros(system.n)
+    for _ in range(5):  # each round gains those four digits
+        x += correction(system.b - system.A @ x)
+    return x

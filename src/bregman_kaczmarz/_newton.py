@@ -17,14 +17,15 @@ import math
 import numpy as np
 
 from ._compiled.potential import search_along
+from ._gram import unique_fit
 from ._hessian import Columns, WorkingSet
 from ._system import System
 from ._types import EPS, Array
 from .methods import State
-from .potentials import Sparse, box_of
+from .potentials import Euclidean, Potential, Sparse, box_of
 
 LARGE = 400_000  # entries from which a pass over A costs more than managing a working set
-STATIONARY = 1e-11  # ‖Aᵀr‖ / (‖A‖‖r‖) at which x counts as a least-squares solution
+STATIONARY = 1e-11  # mean cosine between r and the columns, at a least-squares solution
 INNER = 30  # Newton iterations on one ψ
 PATIENCE = 6  # steps without gain, at the least μ, before giving up
 
@@ -103,6 +104,8 @@ class Newton:
         self._go_to(z)
         self.outcome: str | None = None
         self.lowest = self.misfit
+        # Column norms cost a pass, so their mean stands in for them until it matters.
+        self.columns: Array | float = system.A_norm / math.sqrt(system.n)
         self.best, self.idle, self.retreats = (math.inf, math.inf), 0, 30
         self.slope = self.A.transposed_times(self.r)  # Aᵀr, or after a step its estimate μAᵀw
         self.mu = min(mu, 0.1 * system.A_norm**2 / min(system.m, system.n))
@@ -183,7 +186,10 @@ class Newton:
     def _judge(self, at_least_mu: bool) -> None:
         """After a step of little gain, tell a plateau from the end."""
         self.slope = self.A.transposed_times(self.r)
-        r, slope = self.misfit, _norm(_feasible(self.slope, self.x, self.box)) / self.system.A_norm
+        # Column by column, or a short one could not get a hearing beside a long one.
+        self.columns = self.system.column_norms
+        slopes = _feasible(self.slope, self.x, self.box) / np.where(self.columns, self.columns, 1)
+        r, slope = self.misfit, _norm(slopes) / math.sqrt(len(slopes))
         gained = r < 0.9 * self.best[0] or slope < 0.5 * self.best[1]
         if gained:
             self.best, self.idle = (min(r, self.best[0]), min(slope, self.best[1])), 0
@@ -194,14 +200,35 @@ class Newton:
             self.outcome = "inconsistent"
         elif self.idle >= PATIENCE:
             self.outcome = "inconsistent" if slope <= self._rounding() + 1e-9 * r else "stalled"
+        if self.outcome == "stalled":
+            self._rescue()
+
+    def _rescue(self) -> None:
+        """Solve directly if the solution is unique; then every x* is in the range of Aᵀ."""
+        x = unique_fit(self.system)
+        if x is not None and np.array_equal(_primal(x, 0.0, self.box)[0], x):
+            self._go_to(x + self.lam * np.sign(x))
+            self.outcome = "rounding" if self.misfit <= 1000 * self._rounding() else "inconsistent"
 
     def _rounding(self) -> float:
         """Return the residual that rounding x* alone can cause."""
-        column = self.system.A_norm / math.sqrt(self.system.n)
-        return 2 * EPS * (self.system.b_norm + column * _norm(self.z * self.moves))
+        return 2 * EPS * (self.system.b_norm + _norm(self.columns * self.z * self.moves))
 
     def _least_mu(self) -> float:
         """Keep μ above the rounding in BᵀB, and the rounding in Aᵀw ≈ Aᵀr/μ far below x*."""
         norm = self.system.A_norm
         size = max(_norm(self.z * self.moves), self.lam, self.misfit / norm)
         return max(1e-15 * norm**2, 1e-7 * norm * self.misfit / size if size else 0)
+
+
+def best_fit(system: System, phi: Potential, target: float) -> tuple[System, bool]:
+    """Replace b by the nearest Ax within φ's bounds; tell whether that fit settled."""
+    plain = Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
+    x = plain.grad_conjugate(np.zeros(system.n))
+    settled = system.misfit(x) == 0
+    if not settled:
+        newton = Newton(system, plain, np.zeros(system.n))
+        while not newton.outcome and newton.misfit > target / 100:
+            newton.step(target / 100)
+        x, settled = newton.x, newton.outcome not in ("stalled", "budget")
+    return system.with_rhs(system.times(x)), settled

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ._options import Method
+from ._resume import Checkpoint
 from ._types import Array, Indices
-from .methods import State
-from .potentials import Potential
-from .sketches import Blocks, Sketch
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -50,21 +47,6 @@ class Progress(NamedTuple):
     residual: float
 
 
-class Checkpoint(NamedTuple):
-    """All that `resume` needs, in O(m + n) memory."""
-
-    phi: Potential
-    method: Method
-    sketch: Blocks | Sketch | None
-    least_squares: bool
-    state: State
-    rng: Any
-    mu: float | None  # of the Newton steps, once they have begun
-    b: Array
-    norms2: Array  # with `misfit`, enough to notice another A
-    misfit: float
-
-
 @dataclass(frozen=True, eq=False)
 class Result:
     """The outcome of `solve`. Pass it as ``resume=`` to continue the run.
@@ -75,7 +57,7 @@ class Result:
         Always finite.
     x_dual : ndarray of shape (n,)
         x* in the range of Aᵀ with x = ∇φ*(x*). So x minimises φ among all vectors that
-        have the same product Ax.
+        have the same product Ax. Momentum on a system without a solution can spoil this.
     converged : bool
         Whether `x` meets the stopping rule.
     status : str

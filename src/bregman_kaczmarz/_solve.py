@@ -8,6 +8,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,8 @@ from numpy.typing import ArrayLike
 from ._driver import Run
 from ._observer import Observer
 from ._options import METHODS, Method, choose_method
-from ._result import Checkpoint, ConvergenceWarning, Progress, Result
+from ._result import ConvergenceWarning, Progress, Result
+from ._resume import Checkpoint
 from ._runners import Runner, fastest_runner
 from ._status import describe
 from ._system import System
@@ -71,8 +73,9 @@ def solve(
         Minimise φ over the least-squares solutions. In the stopping rule, Ax − b is then
         replaced by the distance of Ax from the best fit to b.
     resume : Result, optional
-        Continue a run on the same A, with its random stream. `phi`, `method`, `sketch` and
-        `least_squares` default to that run's. They may be changed, and so may b.
+        Continue a run on the same A, with its random stream. `phi`, `sketch`,
+        `least_squares`, the method and its options default to that run's. They may be changed,
+        and so may b; but if momentum had not converged, such a change starts again from 0.
     record_every : int, optional
         Record the residual in `Result.history` at this spacing. The iterates do not change.
     callback : callable, optional
@@ -111,19 +114,18 @@ def solve(
     >>> solve([[1, 0, 1], [0, 1, 1]], [1, 1], phi=Sparse(5.0)).x.round(6)
     array([0., 0., 1.])
     """
-    options = step_size, beta, momentum, tol, restart
     if resume is not None and not isinstance(resume, Result):
         raise TypeError(f"resume must be a Result of solve, got {type(resume).__name__}")
     past = resume._checkpoint if resume else None
-    if past and method is None and all(option is None for option in options):
-        rule = past.method
-    else:
-        name = method if method is not None else past.method.name if past else "auto"
-        rule = choose_method(name, ("auto", *METHODS), *options)
+    options: dict[str, Any] = {"name": "auto" if method is None and not past else method}
+    options |= {"step_size": step_size, "beta": beta, "momentum": momentum}
+    options |= {"tol": tol, "restart": restart}
     if past:
+        options = past.fill_in(options)
         phi = past.phi if phi is None else phi
         sketch = past.sketch if sketch is None else sketch
         least_squares = past.least_squares if least_squares is None else least_squares
+    rule = choose_method(names=("auto", *METHODS), **options)
     rtol, atol = non_negative("rtol", rtol), non_negative("atol", atol)
     max_steps = None if max_steps is None else whole("max_steps", max_steps, 0)
     record_every = None if record_every is None else whole("record_every", record_every, 1)
@@ -136,11 +138,17 @@ def solve(
     auto = rule.name == "auto"
     steps = Method("rem") if auto else rule
     runner = fastest_runner(given, phi, steps, Rows() if sketch is None else sketch, rng)
-    scale = given.b_norm or given.misfit(runner.snapshot().x) or 1.0
+    if past:
+        past.check(given)
+    scale = given.b_norm or given.misfit((past.state if past else runner.snapshot()).x) or 1.0
     target = max(rtol * scale, atol)
-    system, fitted = _best_fit(given, phi, target) if least_squares else (given, True)
-    runner.set_system(system)
-    mu = _continue(runner, past, rule) if past else None
+    system, fitted = given, True
+    if least_squares:
+        from ._newton import best_fit
+
+        system, fitted = best_fit(given, phi, target)
+        runner.set_system(system)
+    same_run = past if past and past.apply(runner, options) else None
     # Empty rows put a floor under the residual. If it is too high, solve the other rows.
     barred = system.floor > target
     goal = target if barred else target * math.sqrt(1 - (system.floor / (target or 1)) ** 2)
@@ -154,7 +162,8 @@ def solve(
         observer.open_bar(goal, first, last)
     try:
         if auto and (known := built_in(phi)):
-            reason = run.auto(known, sketch is not None, atol > 1e-6 * scale, mu)
+            mu, sound = (same_run.mu, same_run.sound) if same_run else (None, True)
+            reason = run.auto(known, sketch is not None, atol > 1e-6 * scale, mu, sound)
             if target == 0 and max_steps is not None and not run.verdict():
                 runner.set_dual(run.k, run.best[0].x_dual)
                 reason = run.sketch_steps(last) or "max_steps"
@@ -179,52 +188,13 @@ def solve(
 
     state = run.state
     rng = copy.deepcopy(rng) if rng is seed else rng
+    sound = reason == "converged" or not steps.has_momentum or run.is_newtons(state)
     checkpoint = Checkpoint(
-        phi,
-        rule,
-        sketch,
-        bool(least_squares),
-        state,
-        rng,
-        run.mu,
-        system.b,
-        system.norms2,
-        run.misfit,
-    )
+        phi, sketch, bool(least_squares), options, state, sound, rng, run.mu,
+        system.b, system.norms2, run.misfit,
+    )  # fmt: skip
     x, x_dual, converged = state.x.copy(), state.x_dual.copy(), reason == "converged"
     return Result(x, x_dual, converged, status, run.k, residual, observer.history(), checkpoint)
-
-
-def _best_fit(system: System, phi: Potential, target: float) -> tuple[System, bool]:
-    """Replace b by the nearest Ax within φ's bounds; tell whether that fit settled."""
-    from ._newton import Newton
-
-    plain = Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
-    x = plain.grad_conjugate(np.zeros(system.n))
-    settled = system.misfit(x) == 0
-    if not settled:
-        newton = Newton(system, plain, np.zeros(system.n))
-        while not newton.outcome and newton.misfit > target / 100:
-            newton.step(target / 100)
-        x, settled = newton.x, newton.outcome not in ("stalled", "budget")
-    return system.with_rhs(system.times(x)), settled
-
-
-def _continue(runner: Runner, past: Checkpoint, rule: Method) -> float | None:
-    """Put the runner where a run ended; return its μ if that still applies."""
-    system, state = runner.system, past.state
-    same = (len(past.b), len(state.x)) == (system.m, system.n)
-    if same:
-        change = abs(system.with_rhs(past.b).misfit(state.x) - past.misfit)
-        same = change <= 1e-10 * (past.misfit + system.A_norm * float(np.linalg.norm(state.x)))
-    if not same or not np.allclose(past.norms2, system.norms2, rtol=1e-10, atol=0):
-        raise ValueError("resume comes from a different A; a run continues only on the same one")
-    if runner.phi is past.phi and rule == past.method and np.array_equal(system.b, past.b):
-        runner.restore(state)
-        return past.mu
-    # s = ⟨d, x̂⟩ belongs to the old b, so the momentum has to go.
-    runner.set_dual(state.k, state.x_dual)
-    return None
 
 
 def iterates(

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
+
 from ._types import Indices
 
 _NOISE = "set atol to the norm of the noise in b, or pass least_squares=True"
+_SCALE = "A may be too ill-conditioned: scale its rows and columns"
 _REASONS = {
     "max_steps": (
         "reached the limit on steps",
@@ -29,11 +32,11 @@ _REASONS = {
     ),
     "stalled": (
         "the residual stopped falling",
-        f"A may be too ill-conditioned: scale its rows, or raise rtol. For noisy data, {_NOISE}.",
+        f"{_SCALE}, or raise rtol. For noisy data, {_NOISE}.",
     ),
     "no_projection": (
         "the least-squares fit itself did not settle",
-        "A may be too ill-conditioned: scale its rows, or set atol to the norm of the noise in b.",
+        f"{_SCALE}, or set atol to the norm of the noise in b.",
     ),
     "callback": ("the callback asked to stop", ""),
     "fixed": ("took the steps asked for", ""),
@@ -50,6 +53,8 @@ def describe(
         return f"Converged{' to a least-squares solution' * fitted} {where}."
     cause, advice = _REASONS[reason]
     cause = cause.format(within=" within the bounds" * bounded)
+    if fitted:  # advice on noise has been taken already
+        advice = re.sub(r" (If b is measured|For noisy) data.*", "", advice)
     if len(impossible):
         others = f" (as are {len(impossible) - 1} more)" * (len(impossible) > 1)
         advice = (

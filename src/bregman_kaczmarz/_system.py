@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 
 import numpy as np
@@ -98,9 +99,17 @@ class System:
         other = copy.copy(self)
         other.A, other.m, other.norms2 = self.A[:rows], rows, self.norms2[:rows]
         other.data, other.indptr = self.data[: rows * self.n], self.indptr[: rows + 1]
+        vars(other).pop("column_norms", None)
         other.A_norm = math.sqrt(other.norms2.sum())
         other._set_rhs(self.b[:rows])
         return other
+
+    @functools.cached_property
+    def column_norms(self) -> Array:
+        """The norm of each column; shape (n,)."""
+        squares = np.zeros(self.n)
+        matrix.column_squares(self.data, self.indices, self.indptr, squares)
+        return np.sqrt(squares)
 
     def times(self, x: Array) -> Array:
         """Return Ax, from the support of x alone where that is faster."""

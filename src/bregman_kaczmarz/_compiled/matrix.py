@@ -30,6 +30,15 @@ def survey(data: Array, indices: Indices | None, indptr: Indices, n: int, norms2
 
 
 @kernel
+def column_squares(data: Array, indices: Indices | None, indptr: Indices, out: Array) -> None:
+    """Add the squared column norms to `out`."""
+    for i in range(len(indptr) - 1):
+        row = data[indptr[i] : indptr[i + 1]]
+        for p in range(len(row)):
+            out[at(indices, indptr[i], p)] += row[p] ** 2
+
+
+@kernel
 def times_on(A: Array, support: Indices, x: Array, out: Array) -> None:
     """Out ← Ax for a dense A, reading only the columns where x is not zero."""
     for i in range(len(out)):

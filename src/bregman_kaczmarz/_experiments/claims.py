@@ -41,7 +41,7 @@ def _at(curves: pd.DataFrame, step: float, column: str = "median") -> pd.Series:
 def _until(curves: pd.DataFrame, level: float, clock: str) -> pd.Series:
     """Return the step or time at which each median first is at or under a level."""
     first = curves[curves["median"] <= level].groupby("method")[clock].min()
-    return first.reindex(list(LABELS), fill_value=np.inf).astype(float)
+    return first.astype(float).reindex(list(LABELS), fill_value=np.inf)
 
 
 def _speed_up(curves: pd.DataFrame, clock: str, floor: float) -> pd.Series:

@@ -22,7 +22,7 @@ def choose(names: Iterable[str], name: str | None, usual: str) -> str:
     names = list(names)
     if (name or usual) in names:
         return name or usual
-    if name is None and len(names) == 1:
+    if name is None and len(names) == 1 and names[0] not in ("A", "b"):
         return names[0]
     held = ", ".join(map(repr, names)) or "nothing numeric"
     raise ValueError(f"it holds {held}, but no {name or usual!r}; choose one by its name")

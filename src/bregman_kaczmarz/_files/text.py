@@ -13,11 +13,14 @@ from .._types import Array
 from .limits import check_shape
 
 _NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
-_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|na|n/a|null|none|#.*[!?]|#n/a|-+|\?", re.I)
+_MISSING = re.compile(
+    r"[-+]?(nan|inf|infinity)|na|n/a|null|none|true|false|#.*[!?]|#n/a|-+|\?", re.I
+)
 _DAMAGED = re.compile(r"\W{0,2}\d[\d.,' _]*([eE][-+]?\d*)?\W{0,2}|[-+]?[\d.]+[-+][\d.]+[ij]")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
-_COMMENT = re.compile(r"\s*(%|sep=.\s*$|#(?!\w[\w/]*[!?]|N/A))")  # but #DIV/0! is a cell
+# Not comments: a cell such as #DIV/0!, and a row that starts with a label such as #2.
+_COMMENT = re.compile(r"\s*(sep=.\s*$|[#%]+(\s|$)|[#%](?!\w[\w/]*[!?]|N/A)[^,;\t]*$)")
 _INDEX_NAMES = {"", "index", "row", "id", "unnamed: 0"}
 
 
@@ -64,6 +67,8 @@ def read_table(text: str, layout: Layout, vector: bool, max_bytes: int) -> Array
         first = 0
     if first is None or not lines:
         raise ValueError("it holds no table of numbers")
+    while first > 1 and _only_a_label(lines[first - 1], lines[: first - 1]):
+        first -= 1
     above, rows = lines[:first], lines[first:]
     header = above[-1].cells if above else None
     width = len(rows[-1].cells)
@@ -103,7 +108,7 @@ def _delimiter(lines: list[str], decimal: str | None, vector: bool) -> str:
         return ","
     if header and vector and len(body) > 1:
         return " "
-    if vector or any(re.search(r",0\d|^-0,|,\d{7}", line) for line in body):
+    if vector or header or any(re.search(r",0\d|^-0,|,\d{7}", line) for line in body):
         raise ValueError(
             f"{body[0]!r} may be two columns or one number with a decimal comma; "
             "set decimal to '.' or ','"
@@ -145,8 +150,13 @@ def _is_data(line: Line) -> bool:
     cells = [cell for cell in line.cells if cell]
     words = sum(not _numeric(cell) for cell in cells)
     if len(cells) == 1:
-        return words == 0 or re.fullmatch(r"[-+]?[\d.,]+\S{0,2}\d*", cells[0]) is not None
+        return words == 0 or re.fullmatch(r"[-+(]*[\d.]\S*", cells[0]) is not None
     return 2 * words <= len(cells) and (words < 2 or _numeric(line.cells[0]))
+
+
+def _only_a_label(line: Line, above: list[Line]) -> bool:
+    """Recognise a row whose values are all missing: it looks like a title, but follows a header."""
+    return len(line.cells) > 1 and not any(line.cells[1:]) and any(any(x.cells[1:]) for x in above)
 
 
 def _counts(cells: list[str]) -> bool:
@@ -159,11 +169,15 @@ def _numbers_as_header(rows: list[Line], header: bool | None) -> bool:
     if header is not None:
         return header
     cells = rows[0].cells
-    if len(rows) > 1 and cells[0].lower() in _INDEX_NAMES and _counts(cells[1:]):
+    if len(rows) == 1:
+        return False
+    numbered = len(cells) > 1 and not _numeric(cells[0]) and _counts(cells[1:])
+    if numbered and (cells[0].lower() in _INDEX_NAMES or _numeric(rows[1].cells[0])):
         return all(row.cells[0] for row in rows[1:])
     if len(cells) + 1 == len(rows[-1].cells) and _counts(cells):
         return True  # no name over the index
-    if cells[0] != "0" or not _counts(cells) or len(rows) == 1:
+    numbers = cells[1:] if numbered else cells
+    if numbers[0] != "0" or not _counts(numbers):
         return False
     raise ValueError(
         f"line {rows[0].number} may be data or pandas' column numbers; set header to say which"
@@ -176,13 +190,13 @@ def _has_index(
     first, width = [row.cells[0] for row in rows], len(rows[0].cells)
     if index is not None or width == 1:
         return bool(index)
-    if all(cell and not _numeric(cell) for cell in first):
+    if all(cell and not _numeric(cell) for cell in first) and len(set(first)) == len(first):
         return True
     # pandas leaves the corner empty and R leaves it out; a title is a single cell.
     named = header is not None and len(header) == width and all(header[1:])
     if named and header and header[0].lower() in _INDEX_NAMES:
         return True
-    whole = all(re.fullmatch(r"\d+", cell) for cell in first) and len(set(first)) == len(first)
+    whole = all(re.fullmatch(r"\d+", cell) for cell in first)
     if header and len(header) == width - 1 and all(header) and whole:
         if width > 2 and delimiter != " ":
             return True

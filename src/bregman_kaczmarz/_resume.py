@@ -1,0 +1,58 @@
+"""What a run leaves behind, and how a later call picks it up."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._runners import Runner
+from ._system import System
+from ._types import Array
+from .methods import State
+from .potentials import Potential
+from .sketches import Blocks, Sketch
+
+
+class Checkpoint(NamedTuple):
+    """All that `resume` needs, in O(m + n) memory."""
+
+    phi: Potential
+    sketch: Blocks | Sketch | None
+    least_squares: bool
+    options: Mapping[str, Any]  # the method's name and options, as given
+    state: State
+    sound: bool  # unconverged momentum may have left the range of Aᵀ, if b was noisy
+    rng: np.random.Generator
+    mu: float | None  # of the Newton steps, once they have begun
+    b: Array
+    norms2: Array  # with `misfit`, enough to notice another A
+    misfit: float
+
+    def fill_in(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Complete a method's options from the old ones, unless it is another method."""
+        if options["name"] not in (None, self.options["name"]):
+            return dict(options)
+        old = {**self.options, "tol": None} if options["momentum"] == "carried" else self.options
+        return {key: old[key] if value is None else value for key, value in options.items()}
+
+    def check(self, system: System) -> None:
+        """Refuse another A."""
+        x = self.state.x
+        same = (len(self.b), len(x)) == (system.m, system.n)
+        if same:
+            change = abs(system.with_rhs(self.b).misfit(x) - self.misfit)
+            same = change <= 1e-10 * (self.misfit + system.A_norm * float(np.linalg.norm(x)))
+        if not same or not np.allclose(self.norms2, system.norms2, rtol=1e-10, atol=0):
+            raise ValueError("resume comes from a different A; a run continues only on the same")
+
+    def apply(self, runner: Runner, options: Mapping[str, Any]) -> bool:
+        """Put the runner where the run ended; tell whether it is the very same run."""
+        same = runner.phi is self.phi and options == self.options
+        if same and np.array_equal(runner.system.b, self.b):
+            runner.restore(self.state)
+            return True
+        # s = ⟨d, x̂⟩ belongs to the old b, so the momentum has to go.
+        runner.set_dual(self.state.k, self.state.x_dual * self.sound)
+        return False
