@@ -40,13 +40,13 @@ def _lead(runs: pd.DataFrame) -> tuple[pd.Series, str, str]:
     """Return the median times, the best peer, and its time over that of our default."""
     medians = runs.groupby("solver")["seconds"].median()
     peers = medians.drop(OURS, errors="ignore")
-    ratio = peers.min() / medians["default"]
+    ratio = float(f"{peers.min() / medians['default']:.2g}")
     if np.isinf(peers.min()):
         return medians, "none", "no peer finishes"
     return (
         medians,
         str(peers.idxmin()),
-        f"**{ratio:.2g}×**" if ratio >= 1 else f"{ratio:.2g}×, a loss",
+        f"**{ratio:g}×**" if ratio >= 1 else f"{ratio:g}×, a loss",
     )
 
 
