@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from bregman_kaczmarz._experiments.plots import STYLES
 from bregman_kaczmarz._experiments.tables import markdown
@@ -81,6 +82,10 @@ def work_precision(runs: pd.DataFrame) -> Figure:
             ax.loglog(own["goal"], 1e3 * own["seconds"], label=solver, markersize=4, **style)
         ax.set(xlabel="relative residual asked for", ylabel="time (ms)", xlim=(3e-2, 3e-11))
         ax.set_title(f"{name}, λ = {lam:g}", fontsize=10)
+        narrow = ax.get_ylim()[1] < 300 * ax.get_ylim()[0]
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+        ax.yaxis.set_major_formatter("{x:,g}")
+        ax.minorticks_off()
         ax.grid(color="0.92")
         ax.spines[["top", "right"]].set_visible(False)
     figure.legend(

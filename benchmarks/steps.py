@@ -76,7 +76,7 @@ def dense_rows() -> Iterator[Row]:
             f"{ns[kind] * steps / few / ns['REM']:.0f}",
         )
 
-    run = _stepping(A, b, 0.1, 5000, method="rem", sketch=bk.Blocks(10))
+    run = _stepping(A, b, 0.1, steps, method="rem", sketch=bk.Blocks(10))
     run()
     start = time.perf_counter()
     inside = run().history.seconds[-1]
