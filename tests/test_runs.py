@@ -96,6 +96,14 @@ def test_resuming_with_other_data(method):
             solve(changed, B, resume=first)
 
 
+@pytest.mark.parametrize("make", [lambda: Sparse(1.0), lambda: Weighted(0.5, np.full(70, 2.0))])
+def test_resuming_with_an_equal_potential_is_running_on(make):
+    def run(steps, resume=None):
+        return solve(A, B, phi=make(), method="rem", rtol=0, max_steps=steps, resume=resume)
+
+    assert np.array_equal(run(50, resume=run(50)).x_dual, run(100).x_dual)
+
+
 def test_resuming_keeps_the_options_that_are_not_given_again():
     run = {"phi": PHI, "method": "em", "momentum": "published", "tol": 0.5, "rtol": 0}
     first, whole = (solve(A, B, max_steps=steps, **run) for steps in (50, 100))

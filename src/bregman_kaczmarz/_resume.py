@@ -49,8 +49,9 @@ class Checkpoint(NamedTuple):
 
     def apply(self, runner: Runner, options: Mapping[str, Any]) -> bool:
         """Put the runner where the run ended; tell whether it is the very same run."""
-        same = runner.phi is self.phi and options == self.options
-        if same and np.array_equal(runner.system.b, self.b):
+        # The state fits any φ that maps its x* to its x, be that the same object or not.
+        fits = np.array_equal(runner.phi.grad_conjugate(self.state.x_dual), self.state.x)
+        if fits and options == self.options and np.array_equal(runner.system.b, self.b):
             runner.restore(self.state)
             return True
         # s = ⟨d, x̂⟩ belongs to the old b, so the momentum has to go.
