@@ -162,7 +162,7 @@ class Run:
 
     def newton_steps(self, phi: Sparse, z: Array, mu: float) -> str:
         """Take Newton steps from x* = z."""
-        from ._newton import Newton  # keeps scipy.linalg out of small solves
+        from ._newton import Newton  # keeps scipy.sparse.linalg out of small solves
 
         start = time.perf_counter()
         newton = Newton(self.runner.system, phi, z, mu)
