@@ -8,9 +8,9 @@ from oracles import relative_error, thin
 from scipy import sparse
 
 from bregman_kaczmarz import Blocks, Euclidean, Rows, Sparse, iterates, problems, solve
-from bregman_kaczmarz._options import Method
-from bregman_kaczmarz._runners import CompiledRunner
-from bregman_kaczmarz._system import System
+from bregman_kaczmarz._basics.options import Method
+from bregman_kaczmarz._stages.rows import CompiledRunner
+from bregman_kaczmarz._system.system import System
 
 OPTIONS = [
     {"method": "bk"},

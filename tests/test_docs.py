@@ -13,8 +13,9 @@ import yaml
 from oracles import ROOT, thin
 
 import bregman_kaczmarz as bk
-from bregman_kaczmarz import _cli, _solve, potentials
+from bregman_kaczmarz import _cli, potentials
 from bregman_kaczmarz._experiments import workflow
+from bregman_kaczmarz._solver import solve as _solve
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("[dn]*/README.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -5,9 +5,10 @@ import pytest
 from oracles import qp, reference_file, relative_error, thin
 from scipy import sparse
 
-from bregman_kaczmarz import Sparse, _gram, problems, read_matrix, solve
-from bregman_kaczmarz._newton import Newton
-from bregman_kaczmarz._system import System
+from bregman_kaczmarz import Sparse, problems, read_matrix, solve
+from bregman_kaczmarz._stages import gram as _gram
+from bregman_kaczmarz._stages.newton import Newton
+from bregman_kaczmarz._system.system import System
 
 
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])

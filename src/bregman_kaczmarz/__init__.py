@@ -6,8 +6,8 @@ interface. To read the algorithms, start at `potentials`, `sketches` and `method
 
 from . import problems
 from ._files.read import read_matrix, read_vector
-from ._result import ConvergenceWarning, History, Progress, Result
-from ._solve import iterates, solve
+from ._solver.result import ConvergenceWarning, History, Progress, Result
+from ._solver.solve import iterates, solve
 from .methods import State, Step
 from .potentials import Euclidean, Potential, Sparse
 from .sketches import Blocks, Gaussian, Rows, Sketch

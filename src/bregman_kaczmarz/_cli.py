@@ -15,10 +15,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import Blocks, ConvergenceWarning, Sparse, __version__, read_matrix, read_vector, solve
+from ._basics.types import Matrix, non_negative, whole
 from ._experiments import DEFAULTS, LABELS
 from ._files.limits import MAX_BYTES
 from ._files.write import atomic
-from ._types import Matrix, non_negative, whole
 
 NOT_CONVERGED, MISTAKE, INTERRUPTED = 1, 2, 130
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._line_search import line_search
-from ._options import Method
-from ._types import DEPENDENT, EPS, NOISE, Array, Matrix
+from ._basics.line_search import line_search
+from ._basics.options import Method
+from ._basics.types import DEPENDENT, EPS, NOISE, Array, Matrix
 from .potentials import Potential
 
 

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._types import Array, non_negative, real_array
+from ._basics.types import Array, non_negative, real_array
 
 
 class Potential(Protocol):

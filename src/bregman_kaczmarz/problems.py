@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ._types import Array, Matrix, Seed, generator, non_negative, real_array, whole
+from ._basics.types import Array, Matrix, Seed, generator, non_negative, real_array, whole
 
 __all__ = ["fan_beam", "gaussian", "phantom", "sparse_vector", "spline_fit"]
 

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._basics.types import Array, Indices, Matrix, one_of, real_array, whole
 from ._compiled import alias
-from ._types import Array, Indices, Matrix, one_of, real_array, whole
 
 
 class Sketch(Protocol):

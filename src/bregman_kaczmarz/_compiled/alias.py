@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._types import Array, Indices
+from .._basics.types import Array, Indices
 from .jit import allocating_kernel, kernel
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types import Array, Indices
+from .._basics.types import Array, Indices
 from .jit import add_product, allocating_kernel, at, kernel, prefetch
 from .update import add_row, dot
 

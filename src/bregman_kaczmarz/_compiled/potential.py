@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .._types import EPS, Array, Indices
+from .._basics.types import EPS, Array, Indices
 from .jit import add_product, at, inline, kernel
 
 

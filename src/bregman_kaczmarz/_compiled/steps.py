@@ -6,7 +6,7 @@ Both take step q on the row or block ``picks[q]``, leave its squared residual in
 
 from __future__ import annotations
 
-from .._types import Array, Indices
+from .._basics.types import Array, Indices
 from .jit import add_product, at, inline, kernel, prefetch
 from .update import BK, EXACT, REM, Rule, add_row, choose, dot, dot_x, move
 

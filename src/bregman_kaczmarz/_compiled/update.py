@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
-from .._types import DEPENDENT, EPS, NOISE, Array, Indices
+from .._basics.types import DEPENDENT, EPS, NOISE, Array, Indices
 from .jit import add_product, at, inline
 from .potential import line_search, primal
 

@@ -16,9 +16,9 @@ import pooch
 import requests
 from scipy import sparse
 
+from .._basics.types import Matrix
 from .._files.read import read_matrix
 from .._files.write import atomic
-from .._types import Matrix
 
 
 class UnavailableError(Exception):

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .. import problems
+from .._basics.options import Method
+from .._basics.types import EPS, Array, Indices, Matrix
 from .._compiled.jit import kernel
 from .._compiled.steps import dense_rows
 from .._compiled.update import Rule, dot_x
-from .._options import Method
-from .._runners import CompiledRunner
-from .._system import System
-from .._types import EPS, Array, Indices, Matrix
+from .._stages.rows import CompiledRunner
+from .._system.system import System
 from ..potentials import Sparse
 from ..sketches import Rows
 from . import LABELS

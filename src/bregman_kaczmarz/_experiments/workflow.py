@@ -54,11 +54,8 @@ def code(*patterns: str) -> list[str]:
 
 def solver_code() -> list[str]:
     """List the files that the runs depend on."""
-    return [
-        path
-        for path in code("*.py", "_compiled/*.py", "_experiments/runs.py")
-        if Path(path).name != "_cli.py"
-    ]
+    folders = "_basics", "_compiled", "_solver", "_stages", "_system"
+    return code("[!_]*.py", *(f"{folder}/*.py" for folder in folders), "_experiments/runs.py")
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from .._types import Matrix
+from .._basics.types import Matrix
 from .limits import check_bytes, check_shape
 
 

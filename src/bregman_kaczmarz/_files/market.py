@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 import scipy.io
 
-from .._types import Matrix
+from .._basics.types import Matrix
 from .binary import choose
 from .limits import check_bytes, check_shape
 

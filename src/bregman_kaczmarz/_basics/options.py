@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ._types import EPS, non_negative, one_of, whole
+from .types import EPS, non_negative, one_of, whole
 
 METHODS = ("bk", "exact", "em", "rem", "heavy_ball")
 _OWNERS = {

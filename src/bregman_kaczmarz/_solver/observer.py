@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._result import History, Progress
-from ._system import System
-from ._types import Array
+from .._basics.types import Array
+from .._system.system import System
+from .result import History, Progress
 
 
 class Observer:

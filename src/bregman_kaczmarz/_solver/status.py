@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ._types import Indices
+from .._basics.types import Indices
 
 _NOISE = "set atol to the norm of the noise in b, or pass least_squares=True"
 _SCALE = "A may be too ill-conditioned: scale its rows and columns"

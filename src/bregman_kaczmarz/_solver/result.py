@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ._resume import Checkpoint
-from ._types import Array, Indices
+from .._basics.types import Array, Indices
+from .resume import Checkpoint
 
 
 class ConvergenceWarning(RuntimeWarning):

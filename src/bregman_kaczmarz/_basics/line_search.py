@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._types import EPS, Array
-from .potentials import Potential
+from ..potentials import Potential
+from .types import EPS, Array
 
 
 def line_search(phi: Potential, z: Array, v: Array, c: float, noise: float = 0.0) -> float:

@@ -6,11 +6,11 @@ import dataclasses
 import math
 import time
 
-from ._observer import Observer
-from ._runners import Runner
-from ._types import Array
-from .methods import State
-from .potentials import Sparse
+from .._basics.types import Array
+from .._stages.rows import Runner
+from ..methods import State
+from ..potentials import Sparse
+from .observer import Observer
 
 # In the units of `Runner.cost`, of which a processor does about 5e9 a second.
 SHORTEST, LONGEST = 2.5e5, 5e7  # a window of steps: hides Python's cost, and heeds Ctrl-C
@@ -142,7 +142,7 @@ class Run:
 
         Every solution of the whole solves the block, so this too lowers the distance to x̂.
         """
-        from ._newton import Newton
+        from .._stages.newton import Newton
 
         start, system = time.perf_counter(), self.runner.system
         block = system.head(2 * system.n)
@@ -162,7 +162,7 @@ class Run:
 
     def newton_steps(self, phi: Sparse, z: Array, mu: float) -> str:
         """Take Newton steps from x* = z."""
-        from ._newton import Newton  # keeps scipy.sparse.linalg out of small solves
+        from .._stages.newton import Newton  # keeps scipy.sparse.linalg out of small solves
 
         start = time.perf_counter()
         newton = Newton(self.runner.system, phi, z, mu)

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._runners import Runner
-from ._system import System
-from ._types import Array
-from .methods import State
-from .potentials import Potential
-from .sketches import Blocks, Sketch
+from .._basics.types import Array
+from .._stages.rows import Runner
+from .._system.system import System
+from ..methods import State
+from ..potentials import Potential
+from ..sketches import Blocks, Sketch
 
 
 class Checkpoint(NamedTuple):

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from . import methods
-from ._compiled import alias, steps
-from ._options import METHODS, Method
-from ._system import System
-from ._types import Array, Indices, Matrix, real_array
-from .methods import State, Step
-from .potentials import Potential, Sparse, box_of, built_in
-from .sketches import Blocks, Gaussian, Partition, Sketch
+from .. import methods
+from .._basics.options import METHODS, Method
+from .._basics.types import Array, Indices, Matrix, real_array
+from .._compiled import alias, steps
+from .._system.system import System
+from ..methods import State, Step
+from ..potentials import Potential, Sparse, box_of, built_in
+from ..sketches import Blocks, Gaussian, Partition, Sketch
 
 SAMPLE = 32  # steps behind an estimate of the residual
 RESTART = 8  # steps per restart, where passes over all of x would swamp the cost of a row

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._driver import Run
-from ._observer import Observer
-from ._options import METHODS, Method, choose_method
-from ._result import ConvergenceWarning, Progress, Result
-from ._resume import Checkpoint
-from ._runners import Runner, fastest_runner
-from ._status import describe
-from ._system import System
-from ._types import Matrix, Seed, generator, non_negative, whole
-from .methods import State, Step
-from .potentials import Euclidean, Potential, Sparse, built_in, check_potential
-from .sketches import Blocks, Rows, Sketch
+from .._basics.options import METHODS, Method, choose_method
+from .._basics.types import Matrix, Seed, generator, non_negative, whole
+from .._stages.rows import Runner, fastest_runner
+from .._system.system import System
+from ..methods import State, Step
+from ..potentials import Euclidean, Potential, Sparse, built_in, check_potential
+from ..sketches import Blocks, Rows, Sketch
+from .observer import Observer
+from .result import ConvergenceWarning, Progress, Result
+from .resume import Checkpoint
+from .run import Run
+from .status import describe
 
 
 def solve(
@@ -144,7 +144,7 @@ def solve(
     target = max(rtol * scale, atol)
     system, fitted = given, True
     if least_squares:
-        from ._newton import best_fit
+        from .._stages.newton import best_fit
 
         system, fitted = best_fit(given, phi, target)
         runner.set_system(system)

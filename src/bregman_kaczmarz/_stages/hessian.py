@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg, lsqr
 
-from ._compiled import matrix
-from ._gram import SPARSE_ENTRY, Gram, solve_shifted, workspace
-from ._system import System
-from ._types import Array, Indices
+from .._basics.types import Array, Indices
+from .._compiled import matrix
+from .._system.system import System
+from .gram import SPARSE_ENTRY, Gram, solve_shifted, workspace
 
 PYTHON = 5e4  # what a call costs, in the units of `_gram`
 

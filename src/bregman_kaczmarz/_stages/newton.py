@@ -16,13 +16,13 @@ import math
 
 import numpy as np
 
-from ._compiled.potential import search_along
-from ._gram import unique_fit
-from ._hessian import Columns, WorkingSet
-from ._system import System
-from ._types import EPS, Array
-from .methods import State
-from .potentials import Euclidean, Potential, Sparse, box_of
+from .._basics.types import EPS, Array
+from .._compiled.potential import search_along
+from .._system.system import System
+from ..methods import State
+from ..potentials import Euclidean, Potential, Sparse, box_of
+from .gram import unique_fit
+from .hessian import Columns, WorkingSet
 
 LARGE = 400_000  # entries from which a pass over A costs more than managing a working set
 STATIONARY = 1e-11  # mean cosine between r and the columns, at a least-squares solution

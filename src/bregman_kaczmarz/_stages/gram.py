@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from ._compiled import matrix
-from ._system import System
-from ._types import Array, Indices
+from .._basics.types import Array, Indices
+from .._compiled import matrix
+from .._system.system import System
 
 # Costs are counted in dense entries read, never in seconds, so that runs are repeatable.
 SPARSE_ENTRY, FLOP = 3.0, 0.1

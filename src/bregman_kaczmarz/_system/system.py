@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ._compiled import matrix
-from ._types import Array, Matrix, real_array
+from .._basics.types import Array, Matrix, real_array
+from .._compiled import matrix
 
 SCALES = 1e-60, 1e60  # norms whose products, up to the fourth power, fit in a float
 

@@ -1,0 +1,1 @@
+"""What the files of the paper rest on: types, checks, options and a line search. NumPy alone."""

@@ -1,0 +1,1 @@
+"""From arguments to a result: request → problem → plan → run → result."""

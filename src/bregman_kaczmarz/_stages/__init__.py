@@ -1,0 +1,1 @@
+"""The ways to move x*, one file each, and the linear algebra that they share."""

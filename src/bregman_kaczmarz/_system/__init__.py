@@ -1,0 +1,1 @@
+"""The system Ax = b, as the stages see it."""
