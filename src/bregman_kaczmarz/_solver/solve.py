@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from .._basics.options import METHODS, Method, choose_method
 from .._basics.types import Matrix, Seed, generator, non_negative, whole
 from .._stages.rows import Runner, fastest_runner
+from .._system.potential import built_in, check_potential
 from .._system.system import System
 from ..methods import State, Step
-from ..potentials import Euclidean, Potential, Sparse, built_in, check_potential
+from ..potentials import Euclidean, Potential, Sparse
 from ..sketches import Blocks, Rows, Sketch
 from .observer import Observer
 from .result import ConvergenceWarning, Progress, Result

@@ -18,9 +18,10 @@ import numpy as np
 
 from .._basics.types import EPS, Array
 from .._compiled.potential import search_along
+from .._system.potential import box_of
 from .._system.system import System
 from ..methods import State
-from ..potentials import Euclidean, Potential, Sparse, box_of
+from ..potentials import Euclidean, Potential, Sparse
 from .gram import unique_fit
 from .hessian import Columns, WorkingSet
 

@@ -14,10 +14,12 @@ from .. import methods
 from .._basics.options import METHODS, Method
 from .._basics.types import Array, Indices, Matrix, real_array
 from .._compiled import alias, steps
+from .._system.potential import box_of, built_in
 from .._system.system import System
 from ..methods import State, Step
-from ..potentials import Potential, Sparse, box_of, built_in
-from ..sketches import Blocks, Gaussian, Partition, Sketch
+from ..potentials import Potential, Sparse
+from ..sketches import Blocks, Gaussian, Sketch
+from .partition import Partition
 
 SAMPLE = 32  # steps behind an estimate of the residual
 RESTART = 8  # steps per restart, where passes over all of x would swamp the cost of a row

@@ -1,0 +1,54 @@
+"""Rows or blocks laid over one matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._basics.types import Array, Indices
+from .._compiled import alias
+from ..sketches import Blocks
+
+
+class Partition:
+    """`Rows` or `Blocks` laid over one matrix, ready to draw from in constant time."""
+
+    def __init__(self, sketch: Blocks, row_norms2: Array) -> None:
+        m = len(row_norms2)
+        self.size, self.order = min(sketch.size, m), sketch.order
+        unit = "rows" if sketch.size == 1 else "blocks"
+        norms2 = row_norms2
+        if self.size > 1:
+            norms2 = np.add.reduceat(row_norms2, np.arange(0, m, self.size))
+        self.count = len(norms2)
+
+        if self.order is not None:
+            outside = self.order[(self.order < 0) | (self.order >= self.count)]
+            if outside.size:
+                raise ValueError(
+                    f"order holds index {outside[0]}, out of range for A's {self.count} {unit}"
+                )
+            weights = np.bincount(self.order, minlength=self.count).astype(float)
+        elif isinstance(sketch.probabilities, str):
+            weights = norms2 if sketch.probabilities == "norm" else np.sign(norms2)
+        elif len(sketch.probabilities) == self.count:
+            weights = sketch.probabilities * np.sign(norms2)
+            if norms2.any() and not weights.any():
+                raise ValueError(f"probabilities are zero on all {unit} of A that are not empty")
+        else:
+            raise ValueError(
+                f"probabilities has {len(sketch.probabilities)} entries "
+                f"but A has {self.count} {unit}"
+            )
+        total = weights.sum()
+        self.p: Array = weights / total if total else np.full(self.count, 1 / self.count)
+        self._table = alias.table(self.p)
+
+    def pick(self, k: int, count: int, rng: np.random.Generator) -> Indices:
+        """Return the blocks of steps k, …, k + count − 1.
+
+        Each uses one random number, so the sequence does not depend on how it is cut up.
+        """
+        if self.order is not None:
+            return self.order[np.arange(k, k + count) % len(self.order)]
+        picks: Indices = alias.look_up(self._table, rng.random(count))
+        return picks
