@@ -53,7 +53,7 @@ def test_same_step_from_the_same_state_at_the_papers_size(method, layout):
     for step in itertools.islice(steps, 600):
         runner.restore(step.before)
         runner.advance(1)
-        assert relative_error(runner.z, step.x_dual) < 1e-12
+        assert relative_error(runner.snapshot().x_dual, step.x_dual) < 1e-12
 
 
 def test_short_rows_of_a_large_matrix_restart_unless_told_not_to():

@@ -1,6 +1,6 @@
 """Numba kernels for the built-in potentials.
 
-They check no index and no shape: `System` and `Partition` have done so. A matrix is the
-triple ``data, indices, indptr`` of CSR, with ``indices = None`` if it is dense. The dual
-iterate x* is called z here, and x = ∇φ*(z) is computed where needed, never stored.
+They check no index and no shape: `System` and `Partition` have done so. The dual iterate x* is
+called z here, and x = ∇φ*(z) is computed where needed, never stored. Numba drops a branch only
+for a bare test of an argument against None, so some fields are passed on as arguments.
 """

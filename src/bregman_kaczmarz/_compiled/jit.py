@@ -86,3 +86,15 @@ def _at(index: Any, start: Any, p: Any) -> Any:
         return lambda index, start, p: p
     # Unsigned, so that Numba adds no code for negative indices.
     return lambda index, start, p: numba.uintp(index[numba.uintp(start + p)])
+
+
+def entry(value: Any, j: int) -> float:
+    """Return ``value[j]``, or `value` itself if it is a number. Compiled code only."""
+    raise NotImplementedError
+
+
+@overload(entry, strict=False, jit_options={"forceinline": True, "_nrt": False})
+def _entry(value: Any, j: Any) -> Any:
+    if isinstance(value, types.Array):
+        return lambda value, j: value[j]
+    return lambda value, j: value

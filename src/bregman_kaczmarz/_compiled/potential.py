@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
-from .._basics.types import EPS, Array, Indices
-from .jit import add_product, at, inline, kernel
+from .._basics.types import EPS
+from .jit import add_product, at, entry, inline, kernel
+from .records import Line, Phi, Span
+
+MOST_PASSES = 200  # of one line search; bisection alone would be down to rounding by then
 
 
 @inline
@@ -16,59 +20,64 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 @inline
-def primal(z: float, j: int, lam: float, box: Array | None) -> float:
-    """Return entry j of x from entry j of z."""
-    x = z - clip(z, -lam, lam)
+def _shrink(z: float, lam: float) -> float:
+    return z - clip(z, -lam, lam)
+
+
+@inline
+def _into(box: Any, x: float, j: int) -> float:
     if box is None:
         return x
-    return clip(x, box[0, j], box[1, j])
+    return clip(x, entry(box[0], j), entry(box[1], j))
 
 
 @inline
-def moves(z: float, j: int, lam: float, box: Array | None) -> bool:
+def primal(z: float, j: int, phi: Phi) -> float:
+    """Return entry j of x from entry j of z."""
+    return _into(phi.box, _shrink(z, entry(phi.lam, j)), j)
+
+
+@inline
+def moves(z: float, j: int, phi: Phi) -> bool:
     """Tell whether entry j of x follows z here: neither in the dead zone nor clipped."""
-    if box is None:
-        return abs(z) >= lam
-    return (abs(z) >= lam) & (primal(z, j, lam, box) == z - clip(z, -lam, lam))
+    lam = entry(phi.lam, j)
+    return (abs(z) >= lam) & (primal(z, j, phi) == _shrink(z, lam))
 
 
 @inline
-def _distance_to_kink(z: float, v: float, j: int, lam: float, box: Array | None) -> float:
+def _distance_to_kink(z: float, v: float, j: int, phi: Phi) -> float:
     """Return the t at which z + t·v starts to move an entry that rests now."""
-    x = primal(z, j, lam, box)
-    if box is not None:  # noqa: SIM102 (Numba drops only a bare test against None)
-        if x == box[int(v > 0), j]:
-            return math.inf
-    edge = x + math.copysign(lam, v if x == 0 else x)
-    return (edge - z) / v if v != 0 else math.inf
+    x = primal(z, j, phi)
+    if v == 0 or x == _into(phi.box, math.copysign(math.inf, v), j):
+        return math.inf
+    edge = x + math.copysign(entry(phi.lam, j), v if x == 0 else x)
+    return (edge - z) / v
 
 
 @inline
-def line_search(
-    z: Array, shift: float, a: Array, v: Array, c: float, mu: float, noise: float,
-    support: Indices | None, count: int, lam: float, box: Array | None,
-) -> tuple[float, float]:  # fmt: skip
-    """Minimise φ*(z + shift·a + t·v) − t·c + μt²/2; return t and the derivative at 0.
+def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, float]:
+    """Return the best t on the line, and the derivative at 0. `noise` is the uncertainty of c.
 
     The derivative h is piecewise linear and increasing. Newton's method finds its root as
     soon as it reaches the right piece, which takes about two passes and no sorting.
     """
+    z, shift, a, v, c, mu = line
     t, low, high = 0.0, -math.inf, math.inf
     h_start = 0.0
-    for attempt in range(200):
+    for attempt in range(MOST_PASSES):
         h, slope, size = 0.0, 0.0, 0.0
-        for p in range(count):
-            j = at(support, 0, p)
+        for p in range(span.length):
+            j = at(span.support, 0, p)
             zj = z[j] + shift * a[j] + t * v[j]
-            x = primal(zj, j, lam, box)
+            x = primal(zj, j, phi)
             h = add_product(h, v[j], x)
             size = add_product(size, abs(v[j]), abs(x))
-            slope = add_product(slope, v[j] if moves(zj, j, lam, box) else 0.0, v[j])
+            slope = add_product(slope, v[j] if moves(zj, j, phi) else 0.0, v[j])
         h += mu * t - c
         if attempt == 0:
             h_start = h
         else:  # a moved entry is known only as well as z, which exceeds x by λ
-            size = 4 * (size + abs(mu * t) + lam * math.sqrt(slope))
+            size = 4 * (size + abs(mu * t) + phi.lam * math.sqrt(slope))
         if not abs(h) > noise + EPS * size:
             return t, h_start
         low, high = (t, high) if h < 0 else (low, t)
@@ -77,10 +86,9 @@ def line_search(
             guess = t - h / (slope + mu)
         else:  # nothing moves, so go to the next kink and take Newton's step from there
             sign, nearest = -math.copysign(1.0, h), math.inf
-            for p in range(count):
-                j = at(support, 0, p)
-                zj = z[j] + shift * a[j] + t * v[j]
-                distance = _distance_to_kink(zj, sign * v[j], j, lam, box)
+            for p in range(span.length):
+                j = at(span.support, 0, p)
+                distance = _distance_to_kink(z[j] + shift * a[j] + t * v[j], sign * v[j], j, phi)
                 if distance < nearest:
                     nearest, slope = distance, v[j] * v[j]
             guess = t + sign * nearest - h / slope
@@ -93,6 +101,6 @@ def line_search(
 
 
 @kernel
-def search_along(z: Array, v: Array, c: float, mu: float, lam: float, box: Array | None) -> float:
-    """Minimise φ*(z + t·v) − t·c + μt²/2 over t."""
-    return line_search(z, 0.0, v, v, c, mu, 0.0, None, len(z), lam, box)[0]
+def search_along(line: Line, noise: float, phi: Phi) -> float:
+    """Return the best t on the line."""
+    return line_search(line, noise, Span(None, len(line.z)), phi)[0]

@@ -1,139 +1,162 @@
 """The two loops over steps: one for dense rows, one for sparse rows and for blocks.
 
-Both take step q on the row or block ``picks[q]``, leave its squared residual in
-``seen[q]``, and update z, d and `saved` (the `Memory`, then the size of the support).
+Both take step q on the row or block ``picks[q]``, and leave its squared residual in ``seen[q]``.
 """
 
 from __future__ import annotations
 
 from .._basics.types import Array, Indices
 from .jit import add_product, at, inline, kernel, prefetch
-from .update import BK, EXACT, REM, Rule, add_row, choose, dot, dot_x, move
+from .records import BK, REM, Equations, Iterate, Memory, Phi, Plane, Rule, Scratch, Span
+from .update import add_row, choose, dot, dot_x, move
 
 AHEAD = 24  # steps between asking the memory for a sparse row and using it
 
 
 @kernel
 def dense_rows(
-    A: Array, picks: Indices, seen: Array,
-    b: Array, norms2: Array, lam: float, box: Array | None, rule: Rule,
-    z: Array, d: Array, saved: Array,
+    A: Array, b: Array, norms2: Array, phi: Phi, rule: Rule, now: Iterate,
+    picks: Indices, seen: Array,
 ) -> None:  # fmt: skip
     """Take steps on single dense rows. With momentum, one pass ends a step and starts the next."""
-    method, published, n = rule[0], rule[3], len(z)
-    memory = saved[0], saved[1], saved[2], saved[3]
     if len(picks) == 0:
         return
+    memory, span = _load(now.memory), Span(None, len(now.z))
     ax = ad = 0.0
     # Step −1 moves nothing and takes the sums for step 0. Done by the same code, they round
     # the same way, so the iterates do not depend on where a run is paused.
-    for q in range(-1 if method > EXACT else 0, len(picks)):
+    for q in range(-1 if rule.has_momentum else 0, len(picks)):
         i = picks[max(q, 0)]
-        a, c, aa = A[i], b[i], norms2[i]
-        t, beta = 0.0, 1.0
+        a, aa = A[i], norms2[i]
+        if rule.method == BK:
+            ax = dot_x(a, None, 0, now.z, phi)
+        plane = Plane(a, b[i], ax - b[i], aa, ad, 1.0)
+        t, beta, weight = 0.0, 1.0, 0.0
         if q >= 0:
-            r = (dot_x(a, None, 0, z, lam, box) if method == BK else ax) - c
-            t = r / aa if aa > 0 else 0.0
-            t, beta, r = choose(rule, t, a, c, r, aa, ad, 1.0, z, d, memory, None, n, lam, box)
-            seen[q] = r * r
-        if method > EXACT:
-            ahead = A[picks[min(q + 1, len(picks) - 1)]]
-            memory, ax, ad = move(
-                t, a, c, beta, published and q >= 0, z, d, memory, None, n, lam, box,
-                ahead, 1.0 if q >= 0 else 0.0,
-            )  # fmt: skip
+            t = plane.r / aa if aa > 0 else 0.0
+            t, beta, r = choose(rule, t, plane, now, memory, span, phi)
+            seen[q], weight = r * r, 1.0
+        if rule.has_momentum:
+            ahead, published = A[picks[min(q + 1, len(picks) - 1)]], rule.published and q >= 0
+            memory, ax, ad = move(t, beta, plane, now, memory, span, phi, published, ahead, weight)
         else:
-            add_row(-t, a, None, 0, z)
-    saved[0], saved[1], saved[2], saved[3] = memory
+            add_row(-t, a, None, 0, now.z)
+    _store(memory, now.memory)
 
 
 @kernel
 def any_blocks(
-    k: int, picks: Indices, seen: Array,
-    data: Array, indices: Indices | None, indptr: Indices, size: int,
-    a: Array, support: Indices | None, member: Array,
-    b: Array, norms2: Array, lam: float, box: Array | None, rule: Rule,
-    z: Array, d: Array, saved: Array,
-) -> None:  # fmt: skip
+    system: Equations, size: int, norms2: Array, phi: Phi, rule: Rule, now: Iterate,
+    scratch: Scratch, count: int, k: int, picks: Indices, seen: Array,
+) -> int:  # fmt: skip
     """Take steps k, k + 1, … on blocks of `size` rows, dense or sparse.
 
-    The normal of each hyperplane is spread out in `a`, which is zero between steps. With a
-    `support`, passes visit only the columns met since the last restart (`member` marks them).
-    For the fixed step size, `norms2` holds each block's ‖SᵀA‖₂².
+    `count` is the length of the support, and the new one is returned. For the fixed step
+    size, `norms2` holds each block's ‖SᵀA‖₂².
     """
-    method, fixed, _, published, _, restart = rule
-    memory, count = (saved[0], saved[1], saved[2], saved[3]), int(saved[4])
+    data, indices, indptr, b = system
+    z, d, a, memory = now.z, now.d, scratch.a, _load(now.memory)
     for q in range(len(picks)):
-        if indices is not None:  # noqa: SIM102 (Numba drops only a bare test against None)
-            if q + 2 * AHEAD < len(picks):
-                soon, later = picks[q + AHEAD], picks[q + 2 * AHEAD]
-                _prefetch(data, indices, indptr, b, size, soon, later)
+        prefetch_rows(system, indices, size, picks, q)
         first = picks[q] * size
         last = min(first + size, len(b))
         single, start = last - first == 1, indptr[first]
         entries = data[start : indptr[last]]
-        if single and method == BK:  # needs no spreading out
-            r = dot_x(entries, indices, start, z, lam, box) - b[first]
+        if single and rule.method == BK:  # needs no spreading out
+            r = dot_x(entries, indices, start, z, phi) - b[first]
             aa = dot(entries, None, 0, entries)  # quicker than a cache miss in a table
             if aa > 0:
                 add_row(-r / aa, entries, indices, start, z)
             seen[q] = r * r
             continue
 
-        if restart and (k + q) % restart == 0:
-            for p in range(count):
-                j = at(support, 0, p)
-                d[j], member[j] = 0.0, False
-            memory, count = (0.0, 0.0, 0.0, 0.0), len(z) if support is None else 0
-        if support is not None:
-            for p in range(len(entries)):
-                j = at(indices, start, p)
-                support[count] = j
-                count += not member[j]
-                member[j] = True
+        if rule.restart and (k + q) % rule.restart == 0:
+            count = _forget(scratch, scratch.support, count, d)
+            memory = Memory(0.0, 0.0, 0.0, 0.0)
+        count = _widen(scratch, scratch.support, count, system, first, last)
+        span = Span(scratch.support, count)
 
         c = r = ad = uu = 0.0
         for i in range(first, last):
             row = data[indptr[i] : indptr[i + 1]]
-            residual = dot_x(row, indices, indptr[i], z, lam, box) - b[i]
+            residual = dot_x(row, indices, indptr[i], z, phi) - b[i]
             u = 1.0 if single else residual
             c, r, uu = c + u * b[i], r + u * residual, uu + u * u
-            if single and method == REM:
+            if single and rule.method == REM:
                 ad = dot(row, indices, start, d)
             add_row(u, row, indices, indptr[i], a)
         if single:
-            aa = dot(entries, None, 0, entries)
+            aa, seen[q] = dot(entries, None, 0, entries), r * r
         else:
-            aa = 0.0
+            aa, seen[q] = 0.0, r
             for p in range(count):
-                j = at(support, 0, p)
+                j = at(span.support, 0, p)
                 aa, ad = add_product(aa, a[j], a[j]), add_product(ad, a[j], d[j])
-        seen[q] = r * r if single else r
 
-        t = 0.0 if aa == 0 else 1 / norms2[picks[q]] if fixed and not single else r / aa
-        t, beta, _ = choose(rule, t, a, c, r, aa, ad, uu, z, d, memory, support, count, lam, box)
-        if method > EXACT:
-            memory, _, _ = move(
-                t, a, c, beta, published, z, d, memory, support, count, lam, box, None, 1.0
-            )
+        if aa == 0:
+            t = 0.0
+        elif rule.fixed and not single:
+            t = 1 / norms2[picks[q]]
+        else:
+            t = r / aa
+        plane = Plane(a, c, r, aa, ad, uu)
+        t, beta, _ = choose(rule, t, plane, now, memory, span, phi)
+        if rule.has_momentum:
+            memory, _, _ = move(t, beta, plane, now, memory, span, phi, rule.published, None, 1.0)
         else:
             for p in range(count):
-                j = at(support, 0, p)
+                j = at(span.support, 0, p)
                 z[j] -= t * a[j]
         for p in range(len(z) if indices is None else len(entries)):
             a[at(indices, start, p)] = 0.0
-    saved[0], saved[1], saved[2], saved[3] = memory
-    saved[4] = count
+    _store(memory, now.memory)
+    return count
 
 
 @inline
-def _prefetch(
-    data: Array, indices: Indices, indptr: Indices, b: Array, size: int, soon: int, later: int
+def _forget(scratch: Scratch, support: Indices | None, count: int, d: Array) -> int:
+    """Drop the momentum, and return the new length of the support."""
+    for p in range(count):
+        j = at(support, 0, p)
+        d[j], scratch.member[j] = 0.0, False
+    return count if support is None else 0
+
+
+@inline
+def _widen(
+    scratch: Scratch, support: Indices | None, count: int, system: Equations, first: int, last: int
+) -> int:
+    """Add the columns of some rows to the support, and return its new length."""
+    if support is not None:
+        for p in range(system.indptr[first], system.indptr[last]):
+            j = at(system.indices, 0, p)
+            support[count] = j
+            count += not scratch.member[j]
+            scratch.member[j] = True
+    return count
+
+
+@inline
+def _load(fields: Array) -> Memory:
+    return Memory(fields[0], fields[1], fields[2], fields[3])
+
+
+@inline
+def _store(memory: Memory, fields: Array) -> None:
+    fields[0], fields[1], fields[2], fields[3] = memory
+
+
+@inline
+def prefetch_rows(
+    system: Equations, indices: Indices | None, size: int, picks: Indices, q: int
 ) -> None:
-    """Hide the cache misses of random rows: first where one starts, then its entries."""
-    prefetch(indptr, later * size)
-    prefetch(b, later * size)
-    start, last = indptr[soon * size], indptr[soon * size + 1] - 1
+    """Hide the cache misses of random sparse rows: first where one starts, then its entries."""
+    if indices is None or q + 2 * AHEAD >= len(picks):
+        return
+    soon, later = picks[q + AHEAD] * size, picks[q + 2 * AHEAD] * size
+    prefetch(system.indptr, later)
+    prefetch(system.b, later)
+    start, last = system.indptr[soon], system.indptr[soon + 1] - 1
     for position in start, (start + last) // 2, last:
-        prefetch(data, position)
+        prefetch(system.data, position)
         prefetch(indices, position)

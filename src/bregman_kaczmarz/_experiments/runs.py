@@ -13,8 +13,9 @@ from .. import problems
 from .._basics.options import Method
 from .._basics.types import EPS, Array, Indices, Matrix
 from .._compiled.jit import kernel
+from .._compiled.records import Iterate, Phi, Rule
 from .._compiled.steps import dense_rows
-from .._compiled.update import Rule, dot_x
+from .._compiled.update import dot_x
 from .._stages.rows import CompiledRunner
 from .._system.system import System
 from ..potentials import Sparse
@@ -117,18 +118,18 @@ def over_tol(A: Matrix, spec: Spec, tols: Sequence[Any], goal: float, seed: int)
 @kernel
 def _first_under(
     A: Array, picks: Indices, seen: Array, bound: float,
-    b: Array, norms2: Array, lam: float, box: None, rule: Rule, z: Array, d: Array, saved: Array,
+    b: Array, norms2: Array, phi: Phi, rule: Rule, now: Iterate,
 ) -> int:  # fmt: skip
     """Step until ‖Ax − b‖² < bound, looking before every step; return the steps, or −1."""
     for q in range(len(picks) + 1):
         total = 0.0
         for i in range(len(b)):
-            total += (dot_x(A[i], None, 0, z, lam, box) - b[i]) ** 2
+            total += (dot_x(A[i], None, 0, now.z, phi) - b[i]) ** 2
             if total >= bound:  # mostly after one row
                 break
         if total < bound:
             return q
-        dense_rows(A, picks[q : q + 1], seen, b, norms2, lam, box, rule, z, d, saved)
+        dense_rows(A, b, norms2, phi, rule, now, picks[q : q + 1], seen)
     return -1
 
 
@@ -143,7 +144,8 @@ def times_to_targets(spec: Spec, seed: int) -> pd.DataFrame:
             for target in sorted(spec["targets"], reverse=True):
                 bound = (target * runner.system.b_norm) ** 2
                 A, seen = runner.system.A, np.empty(1)
-                more = _first_under(A, picks[k:], seen, bound, *runner.arguments)
+                shared = runner.norms2, runner.record, runner.rule, runner.now
+                more = _first_under(A, picks[k:], seen, bound, runner.system.b, *shared)
                 k = len(picks) if more < 0 else k + more
                 found = (np.inf, np.inf) if more < 0 else (k, _clock(start, method, tol, k))
                 records.append((trial, method, runner.method.tol, target, *found))

@@ -18,7 +18,8 @@ import numpy as np
 
 from .._basics.types import EPS, Array
 from .._compiled.potential import search_along
-from .._system.potential import box_of
+from .._compiled.records import Line, Phi
+from .._system.potential import record
 from .._system.system import System
 from ..methods import State
 from ..potentials import Euclidean, Potential, Sparse
@@ -54,7 +55,8 @@ def _step_length(
 ) -> float:
     """Minimise ψ along p, given v = Aᵀp, descent = −⟨∇ψ, p⟩ and curvature = μ‖p‖²."""
     v = _feasible(v, x, box)  # those entries would add nothing but rounding errors
-    return max(search_along(z, v, v @ x + descent, curvature, lam, box), 0.0)
+    line = Line(z, 0.0, v, v, v @ x + descent, curvature)
+    return max(search_along(line, 0.0, Phi(lam, None if box is None else tuple(box))), 0.0)
 
 
 def minimise_psi(
@@ -96,7 +98,8 @@ class Newton:
     def __init__(
         self, system: System, phi: Sparse, z: Array, mu: float = math.inf, budget: float = 0
     ) -> None:
-        self.system, self.lam, self.box = system, phi.lam, box_of(phi, system.n)
+        self.system, self.lam, box = system, phi.lam, record(phi, system.n).box
+        self.box = box and np.stack([np.full(system.n, bound) for bound in box])
         self.A = Columns(system)
         self.A.budget = budget or max(4e10, 2000 * self.A.pass_cost)
         self.set = None

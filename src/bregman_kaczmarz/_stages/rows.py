@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +13,8 @@ from .. import methods
 from .._basics.options import METHODS, Method
 from .._basics.types import Array, Indices, Matrix, real_array
 from .._compiled import alias, steps
-from .._system.potential import box_of, built_in
+from .._compiled.records import Equations, Iterate, Rule, Scratch
+from .._system.potential import built_in, record
 from .._system.system import System
 from ..methods import State, Step
 from ..potentials import Potential, Sparse
@@ -138,10 +138,10 @@ class CompiledRunner(Runner):
 
     def restore(self, state: State) -> None:
         """Go to a state that `snapshot` gave."""
-        self.k, self.z, self.d = state.k, _aligned(state.x_dual), _aligned(state.d)
         exact = isinstance(state, _CompiledState) and state.sums
         sums = exact or (state.x @ state.d, state.d @ state.d)
-        self.saved = np.array([state.s, state.s_error, *sums, 0])
+        self.k, memory = state.k, np.array([state.s, state.s_error, *sums], float)
+        self.now = Iterate(_aligned(state.x_dual), _aligned(state.d), memory)
         self.recent: tuple[Indices, Array] = np.zeros(0, np.int64), np.zeros(0)
         self._prepare()
         self._run(*self.recent)  # no steps, so that compiling is not on the clock
@@ -150,35 +150,34 @@ class CompiledRunner(Runner):
         system, method, size = self.system, self.method, self.partition.size
         fixed = method.step_size == "fixed" and size > 1
         restart = (method.restart or 0) if method.has_momentum else 1
-        rule = METHODS.index(method.name), fixed, method.beta, method.published, method.tol, restart
-        norms2 = system.norms2
+        number = METHODS.index(method.name)
+        self.rule = Rule(
+            number, method.has_momentum, fixed, method.beta, method.published, method.tol, restart
+        )
+        self.record, self.norms2 = record(self.phi, system.n), system.norms2
         if fixed:
             blocks = (system.A[i : i + size] for i in range(0, system.m, size))
-            norms2 = np.array([methods.spectral_norm2(block) for block in blocks])
-        shared = system.b, norms2, self.phi.lam, box_of(self.phi, system.n), rule
-        self.arguments: tuple[Any, ...] = (*shared, self.z, self.d, self.saved)
+            self.norms2 = np.array([methods.spectral_norm2(block) for block in blocks])
 
-        self._layout: tuple[Any, ...] | None = None
+        self.scratch: Scratch | None = None
         self.cost = 100 + self.entries + system.n
         if system.indices is None and size == 1 and not (restart and method.has_momentum):
             return
-        support, member = None, self.d != 0
-        self.saved[4] = system.n
+        support, member, self.count = None, self.now.d != 0, system.n
         if system.indices is not None and restart:
             support = np.zeros(system.n + 1, np.int64)  # the kernel writes one past the end
-            self.saved[4] = count = np.count_nonzero(member)
-            support[:count] = np.flatnonzero(member)
+            self.count = int(np.count_nonzero(member))
+            support[: self.count] = np.flatnonzero(member)
             self.cost = 100 + 4 * min(restart * self.entries, system.n)
         if system.indices is not None:
             self.cost += 8 * self.entries
-        a = _aligned(np.zeros(system.n))
-        self._layout = system.data, system.indices, system.indptr, size, a, support, member
+        self.scratch = Scratch(_aligned(np.zeros(system.n)), support, member)
 
     def snapshot(self) -> State:
         """Return the current state. Further steps leave it unchanged."""
-        x = self.phi.grad_conjugate(self.z)
-        s, s_error, xd, dd, _ = self.saved.tolist()
-        return _CompiledState(self.k, x, self.z.copy(), self.d.copy(), s, s_error, (xd, dd))
+        z, d = self.now.z.copy(), self.now.d.copy()
+        s, s_error, xd, dd = self.now.memory.tolist()
+        return _CompiledState(self.k, self.phi.grad_conjugate(z), z, d, s, s_error, (xd, dd))
 
     def advance(self, count: int) -> None:
         """Take `count` steps."""
@@ -193,10 +192,14 @@ class CompiledRunner(Runner):
         self.recent = picks[-tail:], seen[-tail:]
 
     def _run(self, picks: Indices, seen: Array) -> None:
-        if self._layout is None:
-            steps.dense_rows(self.system.A, picks, seen, *self.arguments)
+        system, shared = self.system, (self.norms2, self.record, self.rule, self.now)
+        if self.scratch is None:
+            steps.dense_rows(system.A, system.b, *shared, picks, seen)
         else:
-            steps.any_blocks(self.k, picks, seen, *self._layout, *self.arguments)
+            equations = Equations(system.data, system.indices, system.indptr, system.b)
+            place = self.scratch, self.count, self.k
+            size = self.partition.size
+            self.count = steps.any_blocks(equations, size, *shared, *place, picks, seen)
 
     def estimate(self) -> float:
         """Guess ‖Ax − b‖ from the rows last seen, each weighted by how rarely it is drawn."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._basics.types import Array, non_negative, real_array
+from .._basics.types import non_negative, real_array
+from .._compiled.records import Phi
 from ..potentials import Euclidean, Potential, Sparse
 
 
@@ -13,11 +14,13 @@ def built_in(phi: Potential) -> Sparse | None:
     return phi if isinstance(phi, Sparse) and type(phi) in (Sparse, Euclidean) else None
 
 
-def box_of(phi: Sparse, n: int) -> Array | None:
-    """Return the bounds as compiled code takes them: shape (2, n), or None without any."""
+def record(phi: Sparse, n: int) -> Phi:
+    """Return φ as the kernels take it. Bounds that are numbers stay so, to save loads."""
     if not phi._bounded:
-        return None
-    return np.stack([np.broadcast_to(phi.lower, n), np.broadcast_to(phi.upper, n)])
+        return Phi(phi.lam, None)
+    if phi.lower.ndim == phi.upper.ndim == 0:
+        return Phi(phi.lam, (float(phi.lower), float(phi.upper)))
+    return Phi(phi.lam, (np.full(n, phi.lower), np.full(n, phi.upper)))
 
 
 def check_potential(phi: Potential, n: int) -> Potential:

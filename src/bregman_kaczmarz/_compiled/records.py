@@ -1,0 +1,95 @@
+"""The named records that kernels take. Numba compiles anew for each type of a field."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from .._basics.types import Array, Indices
+
+BK, EXACT, EM, REM, HEAVY_BALL = range(5)  # in the order of `options.METHODS`
+
+
+class Equations(NamedTuple):
+    """Ax = b, with A as in CSR. If A is dense, `indices` is None."""
+
+    data: Array
+    indices: Any
+    indptr: Indices
+    b: Array
+
+
+class Phi(NamedTuple):
+    """A built-in φ. `box` is None or (lower, upper): two numbers or two vectors."""
+
+    lam: Any
+    box: Any
+
+
+class Rule(NamedTuple):
+    """A `Method`, as numbers."""
+
+    method: int
+    has_momentum: bool
+    fixed: bool
+    beta: float
+    published: bool
+    tol: float
+    restart: int
+
+
+class Iterate(NamedTuple):
+    """What steps update in place: x*, the momentum, and the fields of its `Memory`."""
+
+    z: Array
+    d: Array
+    memory: Array
+
+
+class Memory(NamedTuple):
+    """What is known about the momentum: s, its rounding error, ⟨x, d⟩ and ‖d‖²."""
+
+    s: float
+    s_error: float
+    xd: float
+    dd: float
+
+
+class Plane(NamedTuple):
+    """The hyperplane ⟨a, x⟩ = c, with r = ⟨a, x⟩ − c, ‖a‖², ⟨a, d⟩ and ‖u‖²."""
+
+    a: Array
+    c: float
+    r: float
+    aa: float
+    ad: float
+    uu: float
+
+
+class Span(NamedTuple):
+    """The entries that a pass visits: the first `length` of `support`, or of all if it is None."""
+
+    support: Any
+    length: int
+
+
+class Scratch(NamedTuple):
+    """Room for steps on blocks and sparse rows.
+
+    The normal of a hyperplane is spread out in `a`, which is zero between steps. `support`
+    lists the columns met since the last restart, or is None; `member` marks them.
+    """
+
+    a: Array
+    support: Any
+    member: Array
+
+
+class Line(NamedTuple):
+    """The points z + shift·a + t·v, on which φ*(·) − t·c + μt²/2 is to be minimised."""
+
+    z: Array
+    shift: float
+    a: Array
+    v: Array
+    c: float
+    mu: float
