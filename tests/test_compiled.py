@@ -9,7 +9,9 @@ from scipy import sparse
 
 from bregman_kaczmarz import Blocks, Euclidean, Rows, Sparse, iterates, problems, solve
 from bregman_kaczmarz._basics.options import Method
-from bregman_kaczmarz._stages.rows import CompiledRunner
+from bregman_kaczmarz._stages.partition import Partition
+from bregman_kaczmarz._stages.rows import CompiledRowSteps
+from bregman_kaczmarz._stages.stage import Task
 from bregman_kaczmarz._system.system import System
 
 OPTIONS = [
@@ -48,12 +50,12 @@ def test_same_step_from_the_same_state_at_the_papers_size(method, layout):
     """At λ = 5, EM amplifies rounding from step to step, so compare one step at a time."""
     A, b, _ = problems.gaussian(200, 500, 10)
     sketch = Rows(order=np.random.default_rng(0).integers(200, size=600))
-    runner = CompiledRunner(System(layout(A), b), Sparse(5.0), Method(method), sketch, None)
+    task = Task(System(layout(A), b), Sparse(5.0), 0.0)
     steps = iterates(A, b, phi=Sparse(5.0), method=method, sketch=sketch)
     for step in itertools.islice(steps, 600):
-        runner.restore(step.before)
-        runner.advance(1)
-        assert relative_error(runner.snapshot().x_dual, step.x_dual) < 1e-12
+        stage = CompiledRowSteps(task, step.before, Method(method), sketch, None)
+        stage.advance(1)
+        assert relative_error(stage.state().x_dual, step.x_dual) < 1e-12
 
 
 def test_short_rows_of_a_large_matrix_restart_unless_told_not_to():
@@ -74,7 +76,7 @@ def test_rows_are_drawn_as_often_as_asked(probabilities):
     p = weights * (A.diagonal() != 0)
     p = p / p.sum()
     sketch = Rows(probabilities=probabilities)
-    runner = CompiledRunner(System(A, np.zeros(5)), Euclidean(), Method("bk"), sketch, None)
+    partition = Partition(sketch, A.diagonal() ** 2)
     draws = 200_000
-    counts = np.bincount(runner.partition.pick(0, draws, np.random.default_rng(0)), minlength=5)
+    counts = np.bincount(partition.pick(0, draws, np.random.default_rng(0)), minlength=5)
     assert np.all(np.abs(counts - draws * p) <= 5 * np.sqrt(draws * p))

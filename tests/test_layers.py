@@ -32,3 +32,11 @@ def test_imports_point_one_way(part):
     used = {name.split(".")[0] for path in paths for name in imported(path)}
     assert used
     assert used - {part} <= ALLOWED[part]
+
+
+def test_the_experiments_use_one_door():
+    used = {name for path in PACKAGE.glob("_experiments/*.py") for name in imported(path)}
+    inner = {
+        name for name in used if name.startswith(("_compiled", "_stages", "_solver", "_system"))
+    }
+    assert inner == {"_solver.stopwatch.Stopwatch", "_solver.stopwatch.Track"}

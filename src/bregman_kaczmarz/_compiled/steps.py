@@ -45,6 +45,24 @@ def dense_rows(
 
 
 @kernel
+def first_under(
+    A: Array, b: Array, norms2: Array, phi: Phi, rule: Rule, now: Iterate,
+    picks: Indices, seen: Array, bound: float,
+) -> int:  # fmt: skip
+    """Step until ‖Ax − b‖² < bound, looking before every step; return the steps, or −1."""
+    for q in range(len(picks) + 1):
+        total = 0.0
+        for i in range(len(b)):
+            total += (dot_x(A[i], None, 0, now.z, phi) - b[i]) ** 2
+            if total >= bound:  # mostly after one row
+                break
+        if total < bound:
+            return q
+        dense_rows(A, b, norms2, phi, rule, now, picks[q : q + 1], seen)
+    return -1
+
+
+@kernel
 def any_blocks(
     system: Equations, size: int, norms2: Array, phi: Phi, rule: Rule, now: Iterate,
     scratch: Scratch, count: int, k: int, picks: Indices, seen: Array,

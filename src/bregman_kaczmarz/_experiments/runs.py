@@ -10,19 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .. import problems
-from .._basics.options import Method
 from .._basics.types import EPS, Array, Indices, Matrix
-from .._compiled.jit import kernel
-from .._compiled.records import Iterate, Phi, Rule
-from .._compiled.steps import dense_rows
-from .._compiled.update import dot_x
-from .._stages.rows import CompiledRunner
-from .._system.system import System
-from ..potentials import Sparse
-from ..sketches import Rows
+from .._solver.stopwatch import Stopwatch, Track
 from . import LABELS
 
-Start = Callable[[str, float | None], CompiledRunner]
+Start = Callable[[str, float | None], Stopwatch]
 Spec = Mapping[str, Any]
 
 
@@ -38,15 +30,17 @@ def trials(A: Matrix, spec: Spec, seed: int, b: Array | None = None) -> Iterator
         matrix = rng.standard_normal(A) if isinstance(A, tuple) else A
         n = matrix.shape[1]
         planted = problems.sparse_vector(n, spec.get("nonzeros", max(n // 10, 1)), seed=rng)
-        system = System(matrix, matrix @ planted if b is None else b)
+        track = Track(matrix, matrix @ planted if b is None else b, spec["lam"])
 
-        def start(name: str, tol: Any, system: System = system, rows: Any = rows) -> CompiledRunner:
-            guard = EPS if tol == "eps" else float(tol or 0)
-            method = Method(name, published=tol is not None, tol=guard, restart=0)
-            rng = np.random.default_rng(rows)
-            return CompiledRunner(system, Sparse(spec["lam"]), method, Rows(), rng)
+        def start(name: str, tol: Any, track: Track = track, rows: Any = rows) -> Stopwatch:
+            return track.start(name, None if tol is None else _guard(tol), rows)
 
         yield start
+
+
+def _guard(tol: Any) -> float:
+    """Return a config's tol as a number; carried momentum is listed with 0."""
+    return EPS if tol == "eps" else float(tol or 0)
 
 
 def schedule(A: Matrix, spec: Spec) -> Indices:
@@ -56,27 +50,14 @@ def schedule(A: Matrix, spec: Spec) -> Indices:
     return np.append(np.arange(0, steps, spec.get("record_every") or max(steps // 100, 1)), steps)
 
 
-def _curve(runner: CompiledRunner, steps: Indices) -> tuple[Array, Array]:
-    system, records = runner.system, []
-    for k in steps:
-        _advance(runner, k)
-        misfit = np.hypot(system.misfit(runner.snapshot().x), system.floor)
-        records.append((misfit / (system.b_norm or 1), runner.seconds))
-    residual, seconds = np.transpose(records)
+def _curve(watch: Stopwatch, steps: Indices) -> tuple[Array, Array]:
+    seconds, residual = np.transpose([(watch.go_to(k), watch.residual()) for k in steps])
     return np.where(residual < 1e100, residual, 1e100), seconds - seconds[0]  # NaN has diverged
-
-
-def _advance(runner: CompiledRunner, k: int) -> None:
-    while runner.k < k:
-        runner.advance(int(min(k - runner.k, max(2e8 // runner.cost, 1), 10**5)))
 
 
 def _clock(start: Start, method: str, tol: Any, steps: int) -> float:
     """Time so many steps in one go: the least of three tries."""
-    runners = [start(method, tol) for _ in range(3)]
-    for runner in runners:
-        _advance(runner, steps)
-    return min(runner.seconds for runner in runners)
+    return min(start(method, tol).go_to(steps) for _ in range(3))
 
 
 def curves(
@@ -106,31 +87,12 @@ def over_tol(A: Matrix, spec: Spec, tols: Sequence[Any], goal: float, seed: int)
     for trial, start in enumerate(trials(A, spec, seed)):
         steps = schedule(A, {"steps": spec["steps"], "record_every": max(spec["steps"] // 200, 1)})
         for method, tol in itertools.product(("em", "rem"), (None, *tols)):
-            runner = start(method, tol)
-            residual, _ = _curve(runner, steps)
+            residual, _ = _curve(start(method, tol), steps)
             needed = steps[residual <= goal].min(initial=steps[-1] + 1)
             rise = np.max(residual / np.maximum(np.minimum.accumulate(residual), 1e-13))
             needed = needed if needed <= steps[-1] else np.inf
-            records.append((trial, method, runner.method.tol, residual[-1], needed, rise))
+            records.append((trial, method, _guard(tol), residual[-1], needed, rise))
     return pd.DataFrame(records, columns=["trial", "method", "tol", "residual", "needed", "rise"])
-
-
-@kernel
-def _first_under(
-    A: Array, picks: Indices, seen: Array, bound: float,
-    b: Array, norms2: Array, phi: Phi, rule: Rule, now: Iterate,
-) -> int:  # fmt: skip
-    """Step until ‖Ax − b‖² < bound, looking before every step; return the steps, or −1."""
-    for q in range(len(picks) + 1):
-        total = 0.0
-        for i in range(len(b)):
-            total += (dot_x(A[i], None, 0, now.z, phi) - b[i]) ** 2
-            if total >= bound:  # mostly after one row
-                break
-        if total < bound:
-            return q
-        dense_rows(A, b, norms2, phi, rule, now, picks[q : q + 1], seen)
-    return -1
 
 
 def times_to_targets(spec: Spec, seed: int) -> pd.DataFrame:
@@ -139,14 +101,9 @@ def times_to_targets(spec: Spec, seed: int) -> pd.DataFrame:
     variants = [(method, spec["tol"]) for method in LABELS] + [("em", spec["large_tol"])]
     for trial, start in enumerate(trials(tuple(spec["gaussian"]), spec, seed)):
         for method, tol in variants:
-            runner = start(method, tol)
-            picks, k = runner.partition.pick(0, spec["steps"], runner.rng), 0
-            for target in sorted(spec["targets"], reverse=True):
-                bound = (target * runner.system.b_norm) ** 2
-                A, seen = runner.system.A, np.empty(1)
-                shared = runner.norms2, runner.record, runner.rule, runner.now
-                more = _first_under(A, picks[k:], seen, bound, runner.system.b, *shared)
-                k = len(picks) if more < 0 else k + more
-                found = (np.inf, np.inf) if more < 0 else (k, _clock(start, method, tol, k))
-                records.append((trial, method, runner.method.tol, target, *found))
+            targets = sorted(spec["targets"], reverse=True)
+            found = start(method, tol).first_steps_under(targets, spec["steps"])
+            for target, k in zip(targets, found, strict=True):
+                seconds = np.inf if k == np.inf else _clock(start, method, tol, int(k))
+                records.append((trial, method, _guard(tol), target, k, seconds))
     return pd.DataFrame(records, columns=["trial", "method", "tol", "target", "steps", "seconds"])

@@ -11,6 +11,9 @@ from .._basics.types import Array
 from .._system.system import System
 from .result import History, Progress
 
+SPACING = 1.2  # of the steps in the default history
+ALMOST = 1 - 1e-9  # shown as 100%; tqdm would warn if rounding took the bar past 1
+
 
 class Observer:
     """Keeps the history, and tells the callback and the progress bar.
@@ -48,11 +51,12 @@ class Observer:
         self, k: int, x: Array, seconds: float, misfit: float | None, always: bool = False
     ) -> float:
         """Take note of the iterate x, and return its relative residual."""
-        residual = self.relative(self.system.misfit(x) if misfit is None else misfit)
+        self.misfit = self.system.misfit(x) if misfit is None else misfit
+        residual = self.relative(self.misfit)
         if self.records and self.records[-1][0] == k:
             self.records.pop()
             always = True
-        if always or (k % self.every == 0 if self.every else k >= 1.2 * self.records[-1][0]):
+        if always or (k % self.every == 0 if self.every else k >= SPACING * self.records[-1][0]):
             self.records.append((k, residual, self.clock + seconds))
         if self.callback and k > self.told and (always or not self.every or k % self.every == 0):
             self.told = k
@@ -60,7 +64,7 @@ class Observer:
             self.stop |= isinstance(answer, bool | np.bool_) and bool(answer)
         return residual
 
-    def open_bar(self, goal: float, first: int, last: int) -> None:
+    def open_bar(self, goal: float, first: int, last: float) -> None:
         """Show a bar that fills as the residual nears `goal`, or the steps near `last`."""
         from tqdm.auto import tqdm
 
@@ -78,7 +82,7 @@ class Observer:
         elif 0 < goal < now < start:
             done = max(done, math.log(start / now) / math.log(start / goal))
         self.bar.set_description_str(f"step {k:,}, residual {now:.1e}", refresh=False)
-        self.bar.update(max(min(done, 1 - 1e-9) - self.bar.n, 0))
+        self.bar.update(max(min(done, ALMOST) - self.bar.n, 0))
 
     def close_bar(self) -> None:
         """Leave the bar on the screen in its last state."""

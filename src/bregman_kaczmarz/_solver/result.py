@@ -47,6 +47,22 @@ class Progress(NamedTuple):
     residual: float
 
 
+class StageRecord(NamedTuple):
+    """One stage of a run.
+
+    Attributes
+    ----------
+    name : str
+    steps : int
+    seconds : float
+        All the time that it took, its set-up and the looks at the residual included.
+    """
+
+    name: str
+    steps: int
+    seconds: float
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The outcome of `solve`. Pass it as ``resume=`` to continue the run.
@@ -67,6 +83,8 @@ class Result:
     residual : float
         ‖Ax − b‖ / ‖b‖ of `x`.
     history : History
+    stages : tuple of StageRecord
+        What ran, in order; each has a `name`, `steps` and `seconds`.
     """
 
     x: Array = field(repr=False)
@@ -77,3 +95,4 @@ class Result:
     residual: float
     history: History = field(repr=False)
     _checkpoint: Checkpoint = field(repr=False)
+    stages: tuple[StageRecord, ...] = field(default=(), repr=False, kw_only=True)

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._basics.types import Array
-from .._stages.rows import Runner
+from .._stages.stage import Task, at_rest
 from .._system.system import System
 from ..methods import State
 from ..potentials import Potential
 from ..sketches import Blocks, Sketch
+
+SAME = 1e-10  # far above the rounding of a product, in whatever order it is summed
 
 
 class Checkpoint(NamedTuple):
@@ -25,10 +27,10 @@ class Checkpoint(NamedTuple):
     state: State
     sound: bool  # unconverged momentum may have left the range of Aᵀ, if b was noisy
     rng: np.random.Generator
-    mu: float | None  # of the Newton steps, once they have begun
-    b: Array
-    norms2: Array  # with `misfit`, enough to notice another A
+    solved: Array  # the b that was solved for, which may be a fit to the one given
+    b: Array  # as given; with `misfit` and `norms2`, enough to notice another A
     misfit: float
+    norms2: Array
 
     def fill_in(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Complete a method's options from the old ones, unless it is another method."""
@@ -43,17 +45,17 @@ class Checkpoint(NamedTuple):
         same = (len(self.b), len(x)) == (system.m, system.n)
         if same:
             change = abs(system.with_rhs(self.b).misfit(x) - self.misfit)
-            same = change <= 1e-10 * (self.misfit + system.A_norm * float(np.linalg.norm(x)))
-        if not same or not np.allclose(self.norms2, system.norms2, rtol=1e-10, atol=0):
+            same = change <= SAME * (self.misfit + system.A_norm * float(np.linalg.norm(x)))
+        if not same or not np.allclose(self.norms2, system.norms2, rtol=SAME, atol=0):
             raise ValueError("resume comes from a different A; a run continues only on the same")
 
-    def apply(self, runner: Runner, options: Mapping[str, Any]) -> bool:
-        """Put the runner where the run ended; tell whether it is the very same run."""
+    def start(self, task: Task, options: Mapping[str, Any]) -> State:
+        """Return the state to go on from."""
+        state = self.state
         # The state fits any φ that maps its x* to its x, be that the same object or not.
-        fits = np.array_equal(runner.phi.grad_conjugate(self.state.x_dual), self.state.x)
-        if fits and options == self.options and np.array_equal(runner.system.b, self.b):
-            runner.restore(self.state)
-            return True
+        fits = np.array_equal(task.phi.grad_conjugate(state.x_dual), state.x)
+        if fits and options == self.options and np.array_equal(task.system.b, self.solved):
+            return state
         # s = ⟨d, x̂⟩ belongs to the old b, so the momentum has to go.
-        runner.set_dual(self.state.k, self.state.x_dual * self.sound)
-        return False
+        x_dual = state.x_dual if self.sound else np.zeros(task.system.n)
+        return at_rest(state.k, x_dual, task.phi)

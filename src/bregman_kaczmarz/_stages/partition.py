@@ -43,6 +43,10 @@ class Partition:
         self.p: Array = weights / total if total else np.full(self.count, 1 / self.count)
         self._table = alias.table(self.p)
 
+    def rows(self, block: int) -> slice:
+        """Return the rows of a block."""
+        return slice(block * self.size, (block + 1) * self.size)
+
     def pick(self, k: int, count: int, rng: np.random.Generator) -> Indices:
         """Return the blocks of steps k, …, k + count − 1.
 

@@ -1,10 +1,9 @@
-"""The two ways to take steps, behind one interface: plain NumPy and compiled."""
+"""The paper's methods as a stage: in plain NumPy for any φ and sketch, or compiled."""
 
 from __future__ import annotations
 
 import dataclasses
 import time
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -13,93 +12,65 @@ from .. import methods
 from .._basics.options import METHODS, Method
 from .._basics.types import Array, Indices, Matrix, real_array
 from .._compiled import alias, steps
-from .._compiled.records import Equations, Iterate, Rule, Scratch
+from .._compiled.records import Iterate, Rule, Scratch
 from .._system.potential import built_in, record
-from .._system.system import System
 from ..methods import State, Step
-from ..potentials import Potential, Sparse
 from ..sketches import Blocks, Gaussian, Sketch
+from . import costs
+from .pace import Pace
 from .partition import Partition
+from .stage import Stage, Task
 
 SAMPLE = 32  # steps behind an estimate of the residual
 RESTART = 8  # steps per restart, where passes over all of x would swamp the cost of a row
+MANY_COLUMNS, SHORT_ROW = 2000, 100  # that is where n exceeds both 2000 and 100 sketches' entries
+MOST_STEPS, LEAST_SWEEPS = 5_000_000, 100  # around the default limit, `costs.SECONDS` of work
 
 
-class Runner:
-    """Takes steps in plain NumPy, for any φ and any sketch.
-
-    Attributes
-    ----------
-    sweep : int
-        Steps that read A about once.
-    cost : float
-        The rough cost of a step, in entries read by a vectorised pass.
-    seconds : float
-        Time spent on steps so far.
-    """
+class RowSteps(Stage):
+    """Takes steps in plain NumPy. `cost` is the rough work of one."""
 
     def __init__(
-        self,
-        system: System,
-        phi: Potential,
-        method: Method,
-        sketch: Blocks | Sketch,
+        self, task: Task, start: State, method: Method, sketch: Blocks | Sketch,
         rng: np.random.Generator,
-    ) -> None:
-        self.system, self.phi, self.sketch, self.rng = system, phi, sketch, rng
+    ) -> None:  # fmt: skip
+        super().__init__(task, start)
+        self.system, self.sketch, self.rng = task.system, sketch, rng
+        self.name, self.sound = method.name, not method.has_momentum
         self.partition = None
         if isinstance(sketch, Blocks):
-            self.partition = Partition(sketch, system.norms2)
-        elif isinstance(sketch, type) or not hasattr(sketch, "draw"):
-            raise TypeError(
-                "sketch must be Rows(), Blocks(size), Gaussian(size), or an object with "
-                f"draw(m, rng); got {sketch!r}"
-            )
-        self.sweep = self.partition.count if self.partition else 1
-        self.entries = len(system.data) / self.sweep
-        self.cost = 100_000 + self.entries + 30 * system.n
-        if isinstance(sketch, Gaussian):
-            self.cost += sketch.size * (self.entries + 30 * system.m)
-        if method.restart is None:
-            short = system.indices is not None and system.n > max(2000, 100 * self.entries)
-            method = dataclasses.replace(method, restart=RESTART * (short and not method.published))
-        self.method = method
-        self.A, self.b = system.A, system.b
-        self.seconds = 0.0
-        self.set_dual(0, np.zeros(system.n))
+            self.partition = Partition(sketch, self.system.norms2)
+            self.sweep = self.partition.count
+        self.entries = len(self.system.data) / self.sweep
+        self.method = self._with_restart(method)
+        self.cost = self._prepare(start)
+        self.limit = max(int(min(costs.SECONDS / self.cost, MOST_STEPS)), LEAST_SWEEPS * self.sweep)
+        self.pace = Pace(self.k, self.sweep, self.cost, task.goal)
 
-    def set_system(self, system: System) -> None:
-        """Change b, before the first step."""
-        if system is not self.system:
-            self.system, self.b = system, system.b
-            self.restore(self.snapshot())
+    def _with_restart(self, method: Method) -> Method:
+        if method.restart is not None:
+            return method
+        short = self.system.n > max(MANY_COLUMNS, SHORT_ROW * self.entries)
+        if short and self.system.indices is not None and not method.published:
+            return dataclasses.replace(method, restart=RESTART)
+        return dataclasses.replace(method, restart=0)
 
-    def set_dual(self, k: int, x_dual: Array) -> None:
-        """Go to x* at step k, without momentum."""
-        x_dual = x_dual.copy()
-        self.restore(State(k, self.phi.grad_conjugate(x_dual), x_dual, 0 * x_dual, 0.0, 0.0))
+    def _prepare(self, start: State) -> float:
+        """Get ready for steps, and return the cost of one."""
+        cost = costs.NUMPY_STEP + self.entries + costs.NUMPY_ENTRY * self.system.n
+        if isinstance(self.sketch, Gaussian):
+            cost += self.sketch.size * (self.entries + costs.NUMPY_ENTRY * self.system.m)
+        return cost
 
-    def restore(self, state: State) -> None:
-        """Go to a state that `snapshot` gave."""
-        self.state = state
-
-    def snapshot(self) -> State:
-        """Return the current state. Further steps leave it unchanged."""
-        now = self.state
-        return State(now.k, now.x, now.x_dual, now.d, now.s, now.s_error)
-
-    def steps(self) -> Iterator[Step]:
-        """Take one step after another."""
-        while True:
-            SA, Sb = self._draw()
-            self.state = step = methods.take_step(self.state, SA, Sb, self.phi, self.method)
-            yield step
+    def step(self) -> Step:
+        """Take one step, and show it."""
+        self.now = step = methods.take_step(self.now, *self._draw(), self.task.phi, self.method)
+        return step
 
     def _draw(self) -> tuple[Matrix, Array]:
         if self.partition:
-            first = self.partition.pick(self.state.k, 1, self.rng)[0] * self.partition.size
-            rows = slice(first, first + self.partition.size)
-            return self.A[rows], self.b[rows]
+            block = self.partition.pick(self.now.k, 1, self.rng)[0]
+            return self.system.sketched(self.partition.rows(block))
         S = self.sketch.draw(self.system.m, self.rng)  # type: ignore[union-attr]
         entries = real_array("the sketch", S.tocoo().data if sparse.issparse(S) else S)
         S = S if sparse.issparse(S) else entries
@@ -107,19 +78,23 @@ class Runner:
             raise ValueError(f"sketch.draw gave shape {S.shape}, not ({self.system.m}, q)")
         if not np.isfinite(entries).all():
             raise ValueError("sketch.draw gave NaN or inf")
-        S = S.reshape(self.system.m, -1)
-        return S.T @ self.A, S.T @ self.b
+        return self.system.mixed(S.reshape(self.system.m, -1))
 
-    def advance(self, count: int) -> None:
-        """Take `count` steps."""
-        start = time.perf_counter()
-        with np.errstate(all="ignore"):  # the caller reports divergence, once
-            for _ in zip(range(count), self.steps(), strict=False):
-                pass
-        self.seconds += time.perf_counter() - start
+    def state(self) -> State:
+        """Return the state without the sketch behind it."""
+        now = self.now
+        return State(now.k, now.x, now.x_dual, now.d, now.s, now.s_error)
+
+    def batch(self, misfit: float) -> int:
+        """Leave it to the `Pace`."""
+        return self.pace.window(self.k, misfit)
+
+    def wants_look(self) -> bool:
+        """Leave it to the `Pace`."""
+        return self.pace.wants_look(self.k, self.estimate())
 
     def estimate(self) -> float:
-        """Guess ‖Ax − b‖ at no cost, or return 0 for "look and see"."""
+        """Return 0, for "look and see"."""
         return 0.0
 
 
@@ -130,57 +105,57 @@ class _CompiledState(State):
     sums: tuple[float, float]
 
 
-class CompiledRunner(Runner):
+class CompiledRowSteps(RowSteps):
     """Takes the same steps in compiled code, for a built-in φ on rows or blocks."""
 
     partition: Partition
-    phi: Sparse
 
-    def restore(self, state: State) -> None:
-        """Go to a state that `snapshot` gave."""
-        exact = isinstance(state, _CompiledState) and state.sums
-        sums = exact or (state.x @ state.d, state.d @ state.d)
-        self.k, memory = state.k, np.array([state.s, state.s_error, *sums], float)
-        self.now = Iterate(_aligned(state.x_dual), _aligned(state.d), memory)
-        self.recent: tuple[Indices, Array] = np.zeros(0, np.int64), np.zeros(0)
-        self._prepare()
-        self._run(*self.recent)  # no steps, so that compiling is not on the clock
-
-    def _prepare(self) -> None:
+    def _prepare(self, start: State) -> float:
         system, method, size = self.system, self.method, self.partition.size
+        exact = isinstance(start, _CompiledState) and start.sums
+        sums = exact or (start.x @ start.d, start.d @ start.d)
+        memory = np.array([start.s, start.s_error, *sums], float)
+        self.iterate = Iterate(_aligned(start.x_dual), _aligned(start.d), memory)
+        self.recent: tuple[Indices, Array] = np.zeros(0, np.int64), np.zeros(0)
+
         fixed = method.step_size == "fixed" and size > 1
         restart = (method.restart or 0) if method.has_momentum else 1
         number = METHODS.index(method.name)
         self.rule = Rule(
             number, method.has_momentum, fixed, method.beta, method.published, method.tol, restart
         )
-        self.record, self.norms2 = record(self.phi, system.n), system.norms2
+        self.phi, self.norms2 = record(self.task.phi, system.n), system.norms2
         if fixed:
-            blocks = (system.A[i : i + size] for i in range(0, system.m, size))
+            blocks = (system.sketched(self.partition.rows(i))[0] for i in range(self.sweep))
             self.norms2 = np.array([methods.spectral_norm2(block) for block in blocks])
+        cost = self._make_room()
+        self._run(*self.recent)  # no steps, so that compiling is not on the clock
+        return cost
 
+    def _make_room(self) -> float:
+        """Set up what `steps.any_blocks` needs, if it is needed; return the cost of a step."""
+        n, restart, dense = self.system.n, self.rule.restart, self.system.indices is None
         self.scratch: Scratch | None = None
-        self.cost = 100 + self.entries + system.n
-        if system.indices is None and size == 1 and not (restart and method.has_momentum):
-            return
-        support, member, self.count = None, self.now.d != 0, system.n
-        if system.indices is not None and restart:
-            support = np.zeros(system.n + 1, np.int64)  # the kernel writes one past the end
+        cost = costs.STEP + self.entries + n
+        if dense and self.partition.size == 1 and not (restart and self.rule.has_momentum):
+            return cost
+        support, member, self.count = None, self.iterate.d != 0, n
+        if restart and not dense:
+            support = np.zeros(n + 1, np.int64)  # the kernel writes one past the end
             self.count = int(np.count_nonzero(member))
             support[: self.count] = np.flatnonzero(member)
-            self.cost = 100 + 4 * min(restart * self.entries, system.n)
-        if system.indices is not None:
-            self.cost += 8 * self.entries
-        self.scratch = Scratch(_aligned(np.zeros(system.n)), support, member)
+            cost = costs.STEP + costs.INDEXED * min(restart * self.entries, n)
+        self.scratch = Scratch(_aligned(np.zeros(n)), support, member)
+        return cost if dense else cost + 2 * costs.INDEXED * self.entries
 
-    def snapshot(self) -> State:
-        """Return the current state. Further steps leave it unchanged."""
-        z, d = self.now.z.copy(), self.now.d.copy()
-        s, s_error, xd, dd = self.now.memory.tolist()
-        return _CompiledState(self.k, self.phi.grad_conjugate(z), z, d, s, s_error, (xd, dd))
+    def state(self) -> State:
+        """Return a copy of what the kernel updates."""
+        z, d = self.iterate.z.copy(), self.iterate.d.copy()
+        s, s_error, xd, dd = self.iterate.memory.tolist()
+        return _CompiledState(self.k, self.task.phi.grad_conjugate(z), z, d, s, s_error, (xd, dd))
 
     def advance(self, count: int) -> None:
-        """Take `count` steps."""
+        """Take `count` steps in one call."""
         picks, seen = self.partition.pick(self.k, count, self.rng), np.empty(count)
         start = time.perf_counter()
         self._run(picks, seen)
@@ -192,14 +167,14 @@ class CompiledRunner(Runner):
         self.recent = picks[-tail:], seen[-tail:]
 
     def _run(self, picks: Indices, seen: Array) -> None:
-        system, shared = self.system, (self.norms2, self.record, self.rule, self.now)
+        system, shared = self.system, (self.norms2, self.phi, self.rule, self.iterate)
         if self.scratch is None:
             steps.dense_rows(system.A, system.b, *shared, picks, seen)
         else:
-            equations = Equations(system.data, system.indices, system.indptr, system.b)
-            place = self.scratch, self.count, self.k
-            size = self.partition.size
-            self.count = steps.any_blocks(equations, size, *shared, *place, picks, seen)
+            self.count = steps.any_blocks(
+                system.equations(), self.partition.size, *shared,
+                self.scratch, self.count, self.k, picks, seen,
+            )  # fmt: skip
 
     def estimate(self) -> float:
         """Guess ‖Ax − b‖ from the rows last seen, each weighted by how rarely it is drawn."""
@@ -207,22 +182,19 @@ class CompiledRunner(Runner):
         return alias.root_mean(seen, picks, self.partition.p)
 
 
-def fastest_runner(
-    system: System,
-    phi: Potential,
-    method: Method,
-    sketch: Blocks | Sketch,
-    rng: np.random.Generator,
-) -> Runner:
+def row_steps(
+    task: Task, start: State, method: Method, sketch: Blocks | Sketch, rng: np.random.Generator
+) -> RowSteps:
     """Use compiled code wherever it applies."""
-    kind = CompiledRunner if built_in(phi) and isinstance(sketch, Blocks) else Runner
-    return kind(system, phi, method, sketch, rng)
+    if built_in(task.phi) and isinstance(sketch, Blocks):
+        return CompiledRowSteps(task, start, method, sketch, rng)
+    return RowSteps(task, start, method, sketch, rng)
 
 
 def _aligned(vector: Array) -> Array:
-    """Copy to the start of a cache line, so that no vector load straddles two."""
+    """Copy to the start of a cache line of 8 numbers, so that no vector load straddles two."""
     room = np.empty(len(vector) + 8)
-    first = -room.__array_interface__["data"][0] % 64 // 8
+    first = -room.__array_interface__["data"][0] // room.itemsize % 8
     aligned: Array = room[first : first + len(vector)]
     aligned[:] = vector
     return aligned

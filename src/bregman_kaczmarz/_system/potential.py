@@ -14,8 +14,9 @@ def built_in(phi: Potential) -> Sparse | None:
     return phi if isinstance(phi, Sparse) and type(phi) in (Sparse, Euclidean) else None
 
 
-def record(phi: Sparse, n: int) -> Phi:
-    """Return φ as the kernels take it. Bounds that are numbers stay so, to save loads."""
+def record(phi: Potential, n: int) -> Phi:
+    """Return a built-in φ as the kernels take it. Numbers stay numbers, to save loads."""
+    assert isinstance(phi, Sparse)
     if not phi._bounded:
         return Phi(phi.lam, None)
     if phi.lower.ndim == phi.upper.ndim == 0:

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, real_array
+from .._basics.types import Array, Matrix, norm, real_array
 from .._compiled import matrix
+from .._compiled.records import Equations
 
 SCALES = 1e-60, 1e60  # norms whose products, up to the fourth power, fit in a float
 
@@ -119,11 +120,27 @@ class System:
             return product
         return self.A @ x
 
-    def misfit(self, x: Array) -> float:
-        """Return ‖Ax − b‖ over the rows that are not empty; it is not finite if x is not."""
+    def residual(self, x: Array) -> Array:
+        """Return b − Ax, which is 0 on empty rows; it is not finite if x is not."""
         with np.errstate(all="ignore"):
-            r = self.times(x) - self.b
-            return math.sqrt(r @ r) + 0 * float(x.sum())
+            return self.b - self.times(x) + 0 * x.sum()
+
+    def misfit(self, x: Array) -> float:
+        """Return the norm of the `residual`."""
+        with np.errstate(all="ignore"):
+            return norm(self.residual(x))
+
+    def sketched(self, rows: slice) -> tuple[Matrix, Array]:
+        """Return some rows of A and of b."""
+        return self.A[rows], self.b[rows]
+
+    def mixed(self, S: Matrix) -> tuple[Matrix, Array]:
+        """Return SᵀA and Sᵀb."""
+        return S.T @ self.A, S.T @ self.b
+
+    def equations(self) -> Equations:
+        """Return the system as the kernels take it."""
+        return Equations(self.data, self.indices, self.indptr, self.b)
 
 
 def _read_only(array: Array) -> Array:

@@ -1,0 +1,69 @@
+"""The options of `solve`, checked, and completed from the run that is resumed."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._basics.options import METHODS, Method, choose_method
+from .._basics.types import Seed, generator, non_negative, whole
+from ..potentials import Euclidean, Potential
+from ..sketches import Blocks, Sketch
+from .result import Progress, Result
+
+
+@dataclass
+class Request:
+    """All that was asked for, but A and b. See `solve` for the meaning of the fields."""
+
+    phi: Potential | None
+    sketch: Blocks | Sketch | None
+    options: dict[str, Any]  # the method's name and options, as given
+    seed: Seed
+    max_steps: int | None
+    rtol: float = 0.0
+    atol: float = 0.0
+    least_squares: bool | None = None
+    resume: Result | None = None
+    record_every: int | None = None
+    callback: Callable[[Progress], object] | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.resume is not None:
+            self._inherit(self.resume)
+        self.options["name"] = "auto" if self.options["name"] is None else self.options["name"]
+        self.method: Method = choose_method(names=("auto", *METHODS), **self.options)
+        self.potential = Euclidean() if self.phi is None else self.phi
+        self.rtol, self.atol = non_negative("rtol", self.rtol), non_negative("atol", self.atol)
+        if self.max_steps is not None:
+            self.max_steps = whole("max_steps", self.max_steps, 0)
+        if self.record_every is not None:
+            self.record_every = whole("record_every", self.record_every, 1)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function, got {self.callback!r}")
+        _check_sketch(self.sketch)
+        self.rng: np.random.Generator = generator(self.seed)
+
+    def _inherit(self, resume: Result) -> None:
+        if not isinstance(resume, Result):
+            raise TypeError(f"resume must be a Result of solve, got {type(resume).__name__}")
+        past = resume._checkpoint
+        self.options, self.seed = past.fill_in(self.options), copy.deepcopy(past.rng)
+        for name in "phi", "sketch", "least_squares":
+            if getattr(self, name) is None:
+                setattr(self, name, getattr(past, name))
+
+
+def _check_sketch(sketch: object) -> None:
+    if sketch is None or isinstance(sketch, Blocks):
+        return
+    if isinstance(sketch, type) or not hasattr(sketch, "draw"):
+        raise TypeError(
+            "sketch must be Rows(), Blocks(size), Gaussian(size), or an object with "
+            f"draw(m, rng); got {sketch!r}"
+        )

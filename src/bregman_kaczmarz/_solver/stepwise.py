@@ -1,0 +1,31 @@
+"""The steps of a named method, one by one, in plain NumPy."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._basics.types import Matrix
+from .._stages.rows import RowSteps
+from .._system.system import System
+from ..methods import State, Step
+from ..sketches import Rows
+from .job import Job
+from .request import Request
+
+
+def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
+    """Check the arguments now, and return an iterator that takes the steps later."""
+    system = System(A, b)
+    task, start = Job(request, system).pose()
+    if system.indices is None and isinstance(np.asarray(A).flat[0], Fraction):
+        system.A, system.b = np.asarray(A), np.asarray(b).reshape(-1)
+        zero = 0 * system.A[0]
+        start = State(0, task.phi.grad_conjugate(zero), zero, zero, zero[0], 0.0)
+    sketch = Rows() if request.sketch is None else request.sketch
+    stage = RowSteps(task, start, request.method, sketch, request.rng)
+    return itertools.islice(iter(stage.step, None), request.max_steps)

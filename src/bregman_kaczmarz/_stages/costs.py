@@ -1,0 +1,12 @@
+"""The price list. Choices go by counted work, never by the clock, so a seed fixes the result.
+
+The unit is one dense entry read by a vectorised pass. A processor does about 5e9 a second.
+"""
+
+SECONDS = 1e10  # a few of them: what a named method may spend by default
+HEEDS_CTRL_C = 5e7  # the most work between two turns of the loop
+
+STEP = 100  # a compiled step, before it reads any entry
+INDEXED = 4  # an entry that is found through an index
+NUMPY_STEP, NUMPY_ENTRY = 100_000, 30  # a step in NumPy, and each entry of x in it
+TURN = 2.5e5  # one turn of the loop, in Python
