@@ -150,6 +150,8 @@ def _solve(args: argparse.Namespace) -> int:
         f"A is {A.shape[0]} x {A.shape[1]}; x has {np.count_nonzero(result.x)} nonzeros and norm "
         f"{np.linalg.norm(result.x):.6g}; {seconds:.2f} s."
     )
+    stages = (f"{name} ({steps:,} steps, {time:.2g} s)" for name, steps, time in result.stages)
+    print(f"Stages: {', '.join(stages) or 'none'}.")
     print("Pass -o FILE to keep x." if args.output is None else f"Wrote {args.output}.")
     return 0 if result.converged else NOT_CONVERGED
 
