@@ -34,8 +34,8 @@ def qp(A, b, lam=0.0, lower=None, upper=None, weights=1.0):
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-    P = sparse.diags_array(np.r_[weights * np.ones(n), np.full(n, 1e-3 * (lam == 0))])
-    if lam == 0:  # t plays no part, so keep it at 0
+    P = sparse.diags_array(np.r_[weights * np.ones(n), np.full(n, 1e-3 * np.all(lam == 0))])
+    if np.all(lam == 0):  # t plays no part, so keep it at 0
         rows[1], rows[2] = [None, -eye], [None, -eye]
     solution = clarabel.DefaultSolver(
         P.tocsc(),

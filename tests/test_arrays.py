@@ -199,6 +199,7 @@ class WrongShape:
         ({"sketch": Rows(order=[0, 2])}, "order holds index 2, out of range"),
         ({"sketch": Rows(order=[-1])}, "order holds index -1, out of range"),
         ({"sketch": Rows(probabilities=[1, 1, 1])}, "probabilities has 3 entries"),
+        ({"damp": -1}, "damp must be"),
         ({"rtol": -1}, "rtol must be"),
         ({"atol": np.nan}, "atol must be"),
         ({"max_steps": 2.5}, "max_steps must be"),

@@ -33,15 +33,16 @@ OPTIONS = [
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(4), Rows(order=[3, 0, 7, 20, 5, 5, 1])])
 @pytest.mark.parametrize("phi", [Euclidean(), Sparse(0.3), Sparse(0.1, lower=-3, upper=2.5)])
-def test_same_iterates(options, layout, sketch, phi):
+@pytest.mark.parametrize("damp", [0, 0.7])
+def test_same_iterates(options, layout, sketch, phi, damp):
     A, b = thin(21, 45)  # the last block is a single row
     A[7], b[7] = 0, 0
-    run = {"phi": phi, "sketch": sketch, "seed": 3, "max_steps": 40, **options}
+    run = {"phi": phi, "sketch": sketch, "seed": 3, "max_steps": 40, "damp": damp, **options}
     compiled = []
     result = solve(layout(A), b, rtol=0, record_every=1, callback=compiled.append, **run)
     for step, seen in zip(iterates(layout(A), b, **run), compiled, strict=True):
-        np.testing.assert_allclose(seen.x, step.x, rtol=0, atol=1e-11)
-    assert relative_error(result.x_dual, step.x_dual) < 1e-11
+        np.testing.assert_allclose(seen.x, step.x[:45], rtol=0, atol=1e-11)
+    assert relative_error(result.x_dual, step.x_dual[:45]) < 1e-11
 
 
 @pytest.mark.parametrize("method", ["bk", "exact", "em", "rem"])

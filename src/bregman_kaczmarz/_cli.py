@@ -65,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--rtol", type=float, default=1e-8, help="relative residual to reach (default 1e-8)")
     add("--atol", type=float, default=0.0, help="or stop at this norm of the noise in b")
     add("--least-squares", action="store_true", help="for a system that has no solution")
+    add("--damp", type=float, help="add |Ax - b|^2/(2 damp^2) in place of Ax = b (default 0)")
     add("--max-steps", type=float, help="default: a few seconds of work")
 
     add = command(_compare, "Draw the paper's four methods, over steps and time.").add_argument
@@ -136,7 +137,7 @@ def _solve(args: argparse.Namespace) -> int:
     phi = Sparse(args.lam, lower=args.lower, upper=args.upper)
     sketch = None if args.block_size is None else Blocks(whole("--block-size", args.block_size, 1))
     A, b = _read_system(args)
-    names = "method", "rtol", "atol", "least_squares", "max_steps", "seed"
+    names = "method", "rtol", "atol", "least_squares", "damp", "max_steps", "seed"
     options = {name: getattr(args, name) for name in names}
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._basics.types import Array, Indices
 from .jit import add_product, allocating_kernel, at, kernel, prefetch
-from .update import add_row, dot
+from .row import add_row, dot
 
 CANONICAL, UNSORTED, OUT_OF_RANGE = range(3)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._basics.types import EPS
+from .._basics.types import EPS, Array
 from .jit import add_product, at, entry, inline, kernel
 from .records import Line, Phi, Span
 
@@ -77,7 +77,7 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
         if attempt == 0:
             h_start = h
         else:  # a moved entry is known only as well as z, which exceeds x by λ
-            size = 4 * (size + abs(mu * t) + phi.lam * math.sqrt(slope))
+            size = 4 * (size + abs(mu * t) + phi.typical_lam * math.sqrt(slope))
         if not abs(h) > noise + EPS * size:
             return t, h_start
         low, high = (t, high) if h < 0 else (low, t)
@@ -104,3 +104,10 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
 def search_along(line: Line, noise: float, phi: Phi) -> float:
     """Return the best t on the line."""
     return line_search(line, noise, Span(None, len(line.z)), phi)[0]
+
+
+@kernel
+def evaluate(z: Array, phi: Phi, x: Array, moving: Array) -> None:
+    """Fill x with ∇φ*(z), and `moving` with 1 where x follows z and 0 elsewhere."""
+    for j in range(len(z)):
+        x[j], moving[j] = primal(z[j], j, phi), moves(z[j], j, phi)

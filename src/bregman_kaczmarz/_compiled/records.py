@@ -9,19 +9,28 @@ from .._basics.types import Array, Indices
 BK, EXACT, EM, REM, HEAVY_BALL = range(5)  # in the order of `options.METHODS`
 
 
+class Damping(NamedTuple):
+    """Row i has one more entry, `value`, in column ``first + i``."""
+
+    value: float
+    first: int
+
+
 class Equations(NamedTuple):
-    """Ax = b, with A as in CSR. If A is dense, `indices` is None."""
+    """Ax = b, with A as in CSR. If A is dense, `indices` is None. `damping` may be None."""
 
     data: Array
     indices: Any
     indptr: Indices
     b: Array
+    damping: Any
 
 
 class Phi(NamedTuple):
-    """A built-in φ. `box` is None or (lower, upper): two numbers or two vectors."""
+    """A built-in φ. λ is a number or a vector; `box` is None, or two numbers or two vectors."""
 
     lam: Any
+    typical_lam: float
     box: Any
 
 

@@ -6,9 +6,11 @@ Both take step q on the row or block ``picks[q]``, and leave its squared residua
 from __future__ import annotations
 
 from .._basics.types import Array, Indices
+from . import row
 from .jit import add_product, at, inline, kernel, prefetch
-from .records import BK, REM, Equations, Iterate, Memory, Phi, Plane, Rule, Scratch, Span
-from .update import add_row, choose, dot, dot_x, move
+from .records import BK, REM, Damping, Equations, Iterate, Memory, Phi, Plane, Rule, Scratch, Span
+from .row import add_row, dot_x
+from .update import choose, move
 
 AHEAD = 24  # steps between asking the memory for a sparse row and using it
 
@@ -72,39 +74,36 @@ def any_blocks(
     `count` is the length of the support, and the new one is returned. For the fixed step
     size, `norms2` holds each block's ‖SᵀA‖₂².
     """
-    data, indices, indptr, b = system
+    indices, indptr, b, damping = system.indices, system.indptr, system.b, system.damping
     z, d, a, memory = now.z, now.d, scratch.a, _load(now.memory)
     for q in range(len(picks)):
         prefetch_rows(system, indices, size, picks, q)
         first = picks[q] * size
         last = min(first + size, len(b))
-        single, start = last - first == 1, indptr[first]
-        entries = data[start : indptr[last]]
+        single = last - first == 1
         if single and rule.method == BK:  # needs no spreading out
-            r = dot_x(entries, indices, start, z, phi) - b[first]
-            aa = dot(entries, None, 0, entries)  # quicker than a cache miss in a table
+            r, aa = row.residual(system, first, z, phi), row.norm2(system, damping, first)
             if aa > 0:
-                add_row(-r / aa, entries, indices, start, z)
+                row.add(-r / aa, system, damping, first, z)
             seen[q] = r * r
             continue
 
         if rule.restart and (k + q) % rule.restart == 0:
             count = _forget(scratch, scratch.support, count, d)
             memory = Memory(0.0, 0.0, 0.0, 0.0)
-        count = _widen(scratch, scratch.support, count, system, first, last)
+        count = widen(scratch, scratch.support, count, system, damping, first, last)
         span = Span(scratch.support, count)
 
         c = r = ad = uu = 0.0
         for i in range(first, last):
-            row = data[indptr[i] : indptr[i + 1]]
-            residual = dot_x(row, indices, indptr[i], z, phi) - b[i]
+            residual = row.residual(system, i, z, phi)
             u = 1.0 if single else residual
             c, r, uu = c + u * b[i], r + u * residual, uu + u * u
             if single and rule.method == REM:
-                ad = dot(row, indices, start, d)
-            add_row(u, row, indices, indptr[i], a)
+                ad = row.times(system, i, d)
+            row.add(u, system, damping, i, a)
         if single:
-            aa, seen[q] = dot(entries, None, 0, entries), r * r
+            aa, seen[q] = row.norm2(system, damping, first), r * r
         else:
             aa, seen[q] = 0.0, r
             for p in range(count):
@@ -125,8 +124,9 @@ def any_blocks(
             for p in range(count):
                 j = at(span.support, 0, p)
                 z[j] -= t * a[j]
-        for p in range(len(z) if indices is None else len(entries)):
-            a[at(indices, start, p)] = 0.0
+        for p in range(len(z) if indices is None else indptr[last] - indptr[first]):
+            a[at(indices, indptr[first], p)] = 0.0
+        _clear_damped(damping, first, last, a)
     _store(memory, now.memory)
     return count
 
@@ -141,17 +141,33 @@ def _forget(scratch: Scratch, support: Indices | None, count: int, d: Array) -> 
 
 
 @inline
-def _widen(
-    scratch: Scratch, support: Indices | None, count: int, system: Equations, first: int, last: int
-) -> int:
+def widen(
+    scratch: Scratch, support: Indices | None, count: int,
+    system: Equations, damping: Damping | None, first: int, last: int,
+) -> int:  # fmt: skip
     """Add the columns of some rows to the support, and return its new length."""
     if support is not None:
         for p in range(system.indptr[first], system.indptr[last]):
-            j = at(system.indices, 0, p)
-            support[count] = j
-            count += not scratch.member[j]
-            scratch.member[j] = True
+            count = _enlist(at(system.indices, 0, p), support, scratch.member, count)
+        if damping is not None:
+            for i in range(first, last):
+                count = _enlist(damping.first + i, support, scratch.member, count)
     return count
+
+
+@inline
+def _enlist(j: int, support: Indices, member: Array, count: int) -> int:
+    """Write j in any case, and count it only if it is new: a branch here would be mispredicted."""
+    support[count], new = j, not member[j]
+    member[j] = True
+    return count + new
+
+
+@inline
+def _clear_damped(damping: Damping | None, first: int, last: int, a: Array) -> None:
+    if damping is not None:
+        for i in range(first, last):
+            a[damping.first + i] = 0.0
 
 
 @inline

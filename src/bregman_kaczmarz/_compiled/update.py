@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .._basics.types import DEPENDENT, EPS, NOISE, Array, Indices
+from .._basics.types import DEPENDENT, EPS, NOISE, Array
 from .jit import add_product, at, inline
 from .potential import line_search, primal
 from .records import EM, EXACT, REM, Iterate, Line, Memory, Phi, Plane, Rule, Span
@@ -67,29 +67,3 @@ def move(
         doubt = EPS if dd > NOISE**2 * xx else 1.0
         s_error = abs(beta) * s_error + weight * doubt * (abs(t * c) + math.sqrt(xx * dd))
     return Memory(beta * s - t * c, s_error, xd, dd), ax, ad
-
-
-@inline
-def dot_x(row: Array, indices: Indices | None, start: int, z: Array, phi: Phi) -> float:
-    """Return ⟨row, x⟩."""
-    total = 0.0
-    for p in range(len(row)):
-        j = at(indices, start, p)
-        total = add_product(total, row[p], primal(z[j], j, phi))
-    return total
-
-
-@inline
-def dot(row: Array, indices: Indices | None, start: int, v: Array) -> float:
-    """Return ⟨row, v⟩."""
-    total = 0.0
-    for p in range(len(row)):
-        total = add_product(total, row[p], v[at(indices, start, p)])
-    return total
-
-
-@inline
-def add_row(weight: float, row: Array, indices: Indices | None, start: int, v: Array) -> None:
-    """V ← v + weight·row."""
-    for p in range(len(row)):
-        v[at(indices, start, p)] += weight * row[p]

@@ -8,8 +8,10 @@ import math
 import numpy as np
 
 from .._basics.options import Method
+from .._basics.types import Array
 from .._stages.rows import row_steps
 from .._stages.stage import Stage, Stop, Task, at_rest
+from .._system.damped import Damped, Enlarged
 from .._system.potential import built_in, check_potential
 from .._system.system import System
 from ..methods import State
@@ -39,24 +41,31 @@ class Job:
         self.past = request.resume._checkpoint if request.resume else None
         if self.past:
             self.past.check(given)
-        self.origin = at_rest(0, np.zeros(given.n), self.phi)
-        first = self.past.state if self.past else self.origin
-        self.scale = given.b_norm or given.misfit(first.x) or 1.0
+        self.scale = given.b_norm or given.misfit(self._first_x()) or 1.0
         self.target = max(request.rtol * self.scale, request.atol)
         self.fitted = True
 
+    def _first_x(self) -> Array:
+        if self.past:
+            return self.past.state.x[: self.given.n]
+        return self.phi.grad_conjugate(np.zeros(self.given.n))
+
     def pose(self) -> tuple[Task, State]:
         """Return the consistent problem to solve, and where to start."""
-        system = self.given
-        if self.request.least_squares:
+        request, system, phi = self.request, self.given, self.phi
+        if request.damp:
+            system, phi = Damped(system, request.damp), Enlarged(phi, system.n)
+        elif request.least_squares:
             from .._stages.newton import best_fit
 
             system, self.fitted = best_fit(system, self.phi, self.target)
         goal = self.target
         if 0 < system.floor <= goal:  # empty rows put a floor under the residual
             goal *= math.sqrt(1 - (system.floor / goal) ** 2)
-        task = Task(system, self.phi, goal)
-        return task, self.past.start(task, self.request.options) if self.past else self.origin
+        task = Task(system, phi, goal)
+        if self.past:
+            return task, self.past.start(task, request.options, request.damp)
+        return task, at_rest(0, np.zeros(system.n), phi)
 
     def named_stage(self, task: Task, start: State) -> Stage:
         """Return the stage of the method that was asked for."""
@@ -79,7 +88,7 @@ class Job:
         if request.progress:
             observer.open_bar(task.goal, start.k, run.last)
         try:
-            if default and built_in(self.phi):
+            if default and built_in(self.phi) and not request.damp:
                 reason = auto.follow(run, self)
             else:
                 reason = run.drive(lambda state: self.named_stage(task, state), run.now)
@@ -112,8 +121,8 @@ class Job:
             least_squares=bool(request.least_squares),
         )
         result = Result(
-            x=state.x.copy(),
-            x_dual=state.x_dual.copy(),
+            x=state.x[: self.given.n].copy(),
+            x_dual=state.x_dual[: self.given.n].copy(),
             converged=converged,
             status=describe(ending),
             steps=run.k,
@@ -131,11 +140,13 @@ class Job:
             phi=self.phi,
             sketch=request.sketch,
             least_squares=bool(request.least_squares),
+            damp=request.damp,
             options=request.options,
             state=run.now.state,
             sound=converged or run.now.sound,
             rng=copy.deepcopy(request.rng) if request.rng is request.seed else request.rng,
             solved=run.task.system.b,
+            shape=(self.given.m, self.given.n),
             b=self.given.b,
             misfit=run.observer.misfit,
             norms2=self.given.norms2,

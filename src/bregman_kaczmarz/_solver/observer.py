@@ -51,6 +51,7 @@ class Observer:
         self, k: int, x: Array, seconds: float, misfit: float | None, always: bool = False
     ) -> float:
         """Take note of the iterate x, and return its relative residual."""
+        x = x[: self.system.n]  # without the unknowns that damping adds
         self.misfit = self.system.misfit(x) if misfit is None else misfit
         residual = self.relative(self.misfit)
         if self.records and self.records[-1][0] == k:

@@ -25,6 +25,7 @@ class Request:
     options: dict[str, Any]  # the method's name and options, as given
     seed: Seed
     max_steps: int | None
+    damp: float | None = None
     rtol: float = 0.0
     atol: float = 0.0
     least_squares: bool | None = None
@@ -40,6 +41,7 @@ class Request:
         self.method: Method = choose_method(names=("auto", *METHODS), **self.options)
         self.potential = Euclidean() if self.phi is None else self.phi
         self.rtol, self.atol = non_negative("rtol", self.rtol), non_negative("atol", self.atol)
+        self.damp = 0.0 if self.damp is None else non_negative("damp", self.damp)
         if self.max_steps is not None:
             self.max_steps = whole("max_steps", self.max_steps, 0)
         if self.record_every is not None:
@@ -54,7 +56,7 @@ class Request:
             raise TypeError(f"resume must be a Result of solve, got {type(resume).__name__}")
         past = resume._checkpoint
         self.options, self.seed = past.fill_in(self.options), copy.deepcopy(past.rng)
-        for name in "phi", "sketch", "least_squares":
+        for name in "phi", "sketch", "least_squares", "damp":
             if getattr(self, name) is None:
                 setattr(self, name, getattr(past, name))
 

@@ -23,11 +23,13 @@ class Checkpoint(NamedTuple):
     phi: Potential
     sketch: Blocks | Sketch | None
     least_squares: bool
+    damp: float | None
     options: Mapping[str, Any]  # the method's name and options, as given
     state: State
     sound: bool  # unconverged momentum may have left the range of Aᵀ, if b was noisy
     rng: np.random.Generator
     solved: Array  # the b that was solved for, which may be a fit to the one given
+    shape: tuple[int, int]
     b: Array  # as given; with `misfit` and `norms2`, enough to notice another A
     misfit: float
     norms2: Array
@@ -41,17 +43,19 @@ class Checkpoint(NamedTuple):
 
     def check(self, system: System) -> None:
         """Refuse another A."""
-        x = self.state.x
-        same = (len(self.b), len(x)) == (system.m, system.n)
+        x = self.state.x[: system.n]
+        same = self.shape == (system.m, system.n)
         if same:
             change = abs(system.with_rhs(self.b).misfit(x) - self.misfit)
             same = change <= SAME * (self.misfit + system.A_norm * float(np.linalg.norm(x)))
         if not same or not np.allclose(self.norms2, system.norms2, rtol=SAME, atol=0):
             raise ValueError("resume comes from a different A; a run continues only on the same")
 
-    def start(self, task: Task, options: Mapping[str, Any]) -> State:
+    def start(self, task: Task, options: Mapping[str, Any], damp: float | None) -> State:
         """Return the state to go on from."""
         state = self.state
+        if damp != self.damp:  # x* is not in the range of the new system's transpose
+            return at_rest(state.k, np.zeros(task.system.n), task.phi)
         # The state fits any φ that maps its x* to its x, be that the same object or not.
         fits = np.array_equal(task.phi.grad_conjugate(state.x_dual), state.x)
         if fits and options == self.options and np.array_equal(task.system.b, self.solved):

@@ -31,6 +31,7 @@ def solve(
     max_steps: int | None = None,
     seed: Seed = 0,
     least_squares: bool | None = None,
+    damp: float | None = None,
     resume: Result | None = None,
     record_every: int | None = None,
     callback: Callable[[Progress], object] | None = None,
@@ -64,10 +65,14 @@ def solve(
     least_squares : bool, default False
         Minimise φ over the least-squares solutions. In the stopping rule, Ax − b is then
         replaced by the distance of Ax from the best fit to b.
+    damp : float, default 0
+        Minimise φ(x) + ‖Ax − b‖²/(2·damp²) instead; for `Euclidean` this is the `damp` of
+        SciPy's `lsqr`. The stopping rule is then that of the system Ax + damp·u = b.
     resume : Result, optional
         Continue a run on the same A, with its random stream. `phi`, `sketch`,
-        `least_squares`, the method and its options default to that run's. They may be changed,
-        and so may b; but if momentum had not converged, such a change starts again from 0.
+        `least_squares`, `damp`, the method and its options default to that run's. They may be
+        changed, and so may b; but a change of `damp`, or any change while momentum had not
+        converged, starts again from 0.
     record_every : int, optional
         Record the residual in `Result.history` at this spacing. The iterates do not change.
     callback : callable, optional
@@ -115,8 +120,9 @@ def solve(
     }
     options |= {"tol": tol, "restart": restart}
     request = Request(
-        phi, sketch, options, seed, max_steps, rtol=rtol, atol=atol, least_squares=least_squares,
-        resume=resume, record_every=record_every, callback=callback, progress=progress,
+        phi, sketch, options, seed, max_steps, damp=damp, rtol=rtol, atol=atol, resume=resume,
+        least_squares=least_squares, record_every=record_every, callback=callback,
+        progress=progress,
     )  # fmt: skip
     job = Job(request, System(A, b))
     task, start = job.pose()
@@ -136,6 +142,7 @@ def iterates(
     sketch: Blocks | Sketch | None = None,
     max_steps: int | None = None,
     seed: Seed = 0,
+    damp: float | None = None,
     step_size: str | None = None,
     beta: float | None = None,
     momentum: str | None = None,
@@ -145,7 +152,8 @@ def iterates(
     """Take the steps of `solve` one by one, in plain NumPy, and show each.
 
     The arguments are those of `solve`, but there is no "auto" and no stopping rule. If A
-    and b hold `fractions.Fraction` and φ keeps them, the arithmetic is exact.
+    and b hold `fractions.Fraction` and φ keeps them, the arithmetic is exact. With `damp`,
+    the steps are those of the system Ax + damp·u = b, so each vector holds x and then u.
 
     Parameters
     ----------
@@ -172,4 +180,4 @@ def iterates(
         "beta": beta,
     }
     options |= {"momentum": momentum, "tol": tol, "restart": restart}
-    return numpy_steps(A, b, Request(phi, sketch, options, seed, max_steps))
+    return numpy_steps(A, b, Request(phi, sketch, options, seed, max_steps, damp=damp))

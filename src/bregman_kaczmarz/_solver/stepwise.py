@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._basics.options import METHODS
 from .._basics.types import Matrix
 from .._stages.rows import RowSteps
 from .._system.system import System
@@ -23,6 +24,8 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
     system = System(A, b)
     task, start = Job(request, system).pose()
     if system.indices is None and isinstance(np.asarray(A).flat[0], Fraction):
+        if request.damp or request.method.name not in METHODS:
+            raise ValueError("exact fractions work only with the paper's methods, without damp")
         system.A, system.b = np.asarray(A), np.asarray(b).reshape(-1)
         zero = 0 * system.A[0]
         start = State(0, task.phi.grad_conjugate(zero), zero, zero, zero[0], 0.0)

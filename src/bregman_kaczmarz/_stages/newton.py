@@ -56,7 +56,7 @@ def _step_length(
     """Minimise ψ along p, given v = Aᵀp, descent = −⟨∇ψ, p⟩ and curvature = μ‖p‖²."""
     v = _feasible(v, x, box)  # those entries would add nothing but rounding errors
     line = Line(z, 0.0, v, v, v @ x + descent, curvature)
-    return max(search_along(line, 0.0, Phi(lam, None if box is None else tuple(box))), 0.0)
+    return max(search_along(line, 0.0, Phi(lam, lam, None if box is None else tuple(box))), 0.0)
 
 
 def minimise_psi(

@@ -13,6 +13,7 @@ from .._basics.options import METHODS, Method
 from .._basics.types import Array, Indices, Matrix, real_array
 from .._compiled import alias, steps
 from .._compiled.records import Iterate, Rule, Scratch
+from .._system.damped import Damped
 from .._system.potential import built_in, record
 from ..methods import State, Step
 from ..sketches import Blocks, Gaussian, Sketch
@@ -137,7 +138,8 @@ class CompiledRowSteps(RowSteps):
         n, restart, dense = self.system.n, self.rule.restart, self.system.indices is None
         self.scratch: Scratch | None = None
         cost = costs.STEP + self.entries + n
-        if dense and self.partition.size == 1 and not (restart and self.rule.has_momentum):
+        plain_rows = self.partition.size == 1 and not isinstance(self.system, Damped)
+        if dense and plain_rows and not (restart and self.rule.has_momentum):
             return cost
         support, member, self.count = None, self.iterate.d != 0, n
         if restart and not dense:

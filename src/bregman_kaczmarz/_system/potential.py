@@ -4,24 +4,45 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._basics.types import non_negative, real_array
+from .._basics.types import Array, non_negative, real_array
+from .._compiled.potential import evaluate
 from .._compiled.records import Phi
 from ..potentials import Euclidean, Potential, Sparse
+from .damped import Enlarged
 
 
-def built_in(phi: Potential) -> Sparse | None:
-    """Return φ if compiled code knows it. A subclass may redefine anything, so it does not."""
-    return phi if isinstance(phi, Sparse) and type(phi) in (Sparse, Euclidean) else None
+def undamped(phi: Potential) -> Potential:
+    """Return the part of φ that belongs to x."""
+    return phi.base if isinstance(phi, Enlarged) else phi
+
+
+def built_in(phi: Potential) -> bool:
+    """Tell whether compiled code knows φ. A subclass may redefine anything, so it does not."""
+    return type(undamped(phi)) in (Sparse, Euclidean)
 
 
 def record(phi: Potential, n: int) -> Phi:
     """Return a built-in φ as the kernels take it. Numbers stay numbers, to save loads."""
-    assert isinstance(phi, Sparse)
-    if not phi._bounded:
-        return Phi(phi.lam, None)
-    if phi.lower.ndim == phi.upper.ndim == 0:
-        return Phi(phi.lam, (float(phi.lower), float(phi.upper)))
-    return Phi(phi.lam, (np.full(n, phi.lower), np.full(n, phi.upper)))
+    base = undamped(phi)
+    assert isinstance(base, Sparse)
+    own = phi.n if isinstance(phi, Enlarged) else n
+
+    def padded(value: Array | float, rest: float) -> Array:
+        return np.concatenate([np.full(own, value), np.full(n - own, rest)])
+
+    lam = base.lam if own == n else padded(base.lam, 0.0)
+    if not base._bounded:
+        return Phi(lam, base.lam, None)
+    if own == n and base.lower.ndim == base.upper.ndim == 0:
+        return Phi(lam, base.lam, (float(base.lower), float(base.upper)))
+    return Phi(lam, base.lam, (padded(base.lower, -np.inf), padded(base.upper, np.inf)))
+
+
+def primal(z: Array, phi: Phi) -> tuple[Array, Array]:
+    """Return x = ∇φ*(z), and the diagonal of its derivative: 1 where x follows z, else 0."""
+    x, moving = np.empty(len(z)), np.empty(len(z))
+    evaluate(z, phi, x, moving)
+    return x, moving
 
 
 def check_potential(phi: Potential, n: int) -> Potential:

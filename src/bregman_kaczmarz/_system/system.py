@@ -27,8 +27,8 @@ class System:
         Read-only views of A for the kernels; `indices` is None if A is dense.
     norms2 : ndarray of shape (m,)
         Squared row norms.
-    b : ndarray of shape (m,)
-        The right-hand side, with 0 on empty rows, where no x can change the residual.
+    whole_b, b : ndarray of shape (m,)
+        The right-hand side, and the same with 0 on empty rows, where no x can change the residual.
     impossible : ndarray of int
         The empty rows on which the caller's b is not 0.
     floor, b_norm : float
@@ -77,16 +77,16 @@ class System:
             if not np.isfinite(self.data[self.indptr[i] : self.indptr[i + 1]]).all():
                 raise ValueError(f"A holds NaN or inf in row {i}; all entries must be finite")
         if self.data.any():
-            raise ValueError(_out_of_scale("A"))
+            raise ValueError(out_of_scale("A"))
 
     def _set_rhs(self, b: Array) -> None:
         with np.errstate(over="ignore", under="ignore"):
             self.b_norm = math.sqrt(b @ b)
         if not SCALES[0] < self.b_norm < SCALES[1] and b.any():
-            raise ValueError(_out_of_scale("b"))
+            raise ValueError(out_of_scale("b"))
         self.impossible = np.flatnonzero((self.norms2 == 0) & (b != 0))
         self.floor = math.sqrt(b[self.impossible] @ b[self.impossible])
-        self.b = b.copy()
+        self.whole_b, self.b = b, b.copy()
         self.b[self.impossible] = 0
 
     def with_rhs(self, b: Array) -> System:
@@ -120,6 +120,18 @@ class System:
             return product
         return self.A @ x
 
+    def transposed_times(self, w: Array) -> Array:
+        """Return Aᵀw."""
+        if self.indices is None:
+            product = np.zeros(self.n)
+            matrix.transposed_times(self.A, np.ascontiguousarray(w), False, product)
+            return product
+        return self._transposed @ w
+
+    @functools.cached_property
+    def _transposed(self) -> Matrix:
+        return self.A.T  # a view, but one that SciPy is slow to make
+
     def residual(self, x: Array) -> Array:
         """Return b − Ax, which is 0 on empty rows; it is not finite if x is not."""
         with np.errstate(all="ignore"):
@@ -140,7 +152,7 @@ class System:
 
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
-        return Equations(self.data, self.indices, self.indptr, self.b)
+        return Equations(self.data, self.indices, self.indptr, self.b, None)
 
 
 def _read_only(array: Array) -> Array:
@@ -150,7 +162,8 @@ def _read_only(array: Array) -> Array:
     return view
 
 
-def _out_of_scale(name: str) -> str:
+def out_of_scale(name: str) -> str:
+    """Word the error for a number outside `SCALES`."""
     return f"the norm of {name} is outside {SCALES[0]:g} to {SCALES[1]:g}; rescale it"
 
 

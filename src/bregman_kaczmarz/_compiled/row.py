@@ -1,0 +1,71 @@
+"""What kernels do with one row of the system."""
+
+from __future__ import annotations
+
+from .._basics.types import Array, Indices
+from .jit import add_product, at, inline
+from .potential import primal
+from .records import Damping, Equations, Phi
+
+
+@inline
+def dot_x(row: Array, indices: Indices | None, start: int, z: Array, phi: Phi) -> float:
+    """Return ⟨row, x⟩."""
+    total = 0.0
+    for p in range(len(row)):
+        j = at(indices, start, p)
+        total = add_product(total, row[p], primal(z[j], j, phi))
+    return total
+
+
+@inline
+def dot(row: Array, indices: Indices | None, start: int, v: Array) -> float:
+    """Return ⟨row, v⟩."""
+    total = 0.0
+    for p in range(len(row)):
+        total = add_product(total, row[p], v[at(indices, start, p)])
+    return total
+
+
+@inline
+def add_row(weight: float, row: Array, indices: Indices | None, start: int, v: Array) -> None:
+    """V ← v + weight·row."""
+    for p in range(len(row)):
+        v[at(indices, start, p)] += weight * row[p]
+
+
+@inline
+def residual(system: Equations, i: int, z: Array, phi: Phi) -> float:
+    """Return ⟨aᵢ, x⟩ − bᵢ."""
+    start, end = system.indptr[i], system.indptr[i + 1]
+    product = dot_x(system.data[start:end], system.indices, start, z, phi)
+    return product + _damped(system.damping, i, z) - system.b[i]
+
+
+@inline
+def times(system: Equations, i: int, v: Array) -> float:
+    """Return ⟨aᵢ, v⟩."""
+    start, end = system.indptr[i], system.indptr[i + 1]
+    return dot(system.data[start:end], system.indices, start, v) + _damped(system.damping, i, v)
+
+
+@inline
+def norm2(system: Equations, damping: Damping | None, i: int) -> float:
+    """Return ‖aᵢ‖², which is quicker to sum than to miss in the cache."""
+    row = system.data[system.indptr[i] : system.indptr[i + 1]]
+    total = dot(row, None, 0, row)
+    return total if damping is None else total + damping.value**2
+
+
+@inline
+def add(weight: float, system: Equations, damping: Damping | None, i: int, v: Array) -> None:
+    """V ← v + weight·aᵢ."""
+    start, end = system.indptr[i], system.indptr[i + 1]
+    add_row(weight, system.data[start:end], system.indices, start, v)
+    if damping is not None:
+        v[damping.first + i] += weight * damping.value
+
+
+@inline
+def _damped(damping: Damping | None, i: int, v: Array) -> float:
+    return 0.0 if damping is None else damping.value * v[damping.first + i]

@@ -1,0 +1,64 @@
+"""Damping: min φ(x) + ‖Ax − b‖²/(2·damp²) is the paper's problem for a larger system.
+
+That system is Ax + damp·u = b, which always has a solution, with the potential
+φ(x) + ½‖u‖². The stages see x and u as one vector.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .._basics.types import Array, Matrix
+from .._compiled.records import Damping, Equations
+from ..potentials import Potential
+from .system import SCALES, System, out_of_scale
+
+
+class Damped(System):
+    """[A, damp·I]. The identity is never stored: `A` and its views stay those of `base`."""
+
+    def __init__(self, base: System, damp: float) -> None:
+        if not SCALES[0] < damp < SCALES[1]:
+            raise ValueError(out_of_scale("damp"))
+        vars(self).update(vars(base))
+        self.base, self.damp, self.n = base, damp, base.n + base.m
+        self.norms2 = base.norms2 + damp**2
+        self._set_rhs(base.whole_b)
+
+    def times(self, x: Array) -> Array:
+        """Return Ax + damp·u."""
+        return self.base.times(x[: self.base.n]) + self.damp * x[self.base.n :]
+
+    def transposed_times(self, w: Array) -> Array:
+        """Return Aᵀw and damp·w as one vector."""
+        return np.concatenate([self.base.transposed_times(w), self.damp * w])
+
+    def sketched(self, rows: slice) -> tuple[Matrix, Array]:
+        """Return some rows of the system."""
+        SA, Sb = self.base.sketched(rows)[0], self.b[rows]
+        return self._beside(SA, sparse.eye_array(len(Sb), self.m, k=rows.start)), Sb
+
+    def mixed(self, S: Matrix) -> tuple[Matrix, Array]:
+        """Return Sᵀ times the system."""
+        return self._beside(self.base.mixed(S)[0], S.T), S.T @ self.b
+
+    def _beside(self, SA: Matrix, ST: Matrix) -> Matrix:
+        if sparse.issparse(SA):
+            return sparse.hstack([SA, self.damp * ST], format="csr")
+        return np.hstack([SA, self.damp * (ST.toarray() if sparse.issparse(ST) else ST)])
+
+    def equations(self) -> Equations:
+        """Return the system as the kernels take it."""
+        return super().equations()._replace(damping=Damping(self.damp, self.base.n))
+
+
+class Enlarged:
+    """φ(x) + ½‖u‖², where x is the first n entries of the argument."""
+
+    def __init__(self, base: Potential, n: int) -> None:
+        self.base, self.n, self.sigma = base, n, min(base.sigma, 1.0)
+
+    def grad_conjugate(self, x_dual: Array) -> Array:
+        """Return x and u as one vector."""
+        return np.concatenate([self.base.grad_conjugate(x_dual[: self.n]), x_dual[self.n :]])
