@@ -10,6 +10,7 @@ from scipy import sparse
 
 ROOT = Path(__file__).parent.parent
 METHODS = ["bk", "exact", "em", "rem"]
+NAMED = [*METHODS, "sweep"]
 
 
 def reference_file(name):

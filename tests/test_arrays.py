@@ -199,6 +199,10 @@ class WrongShape:
         ({"sketch": Rows(order=[0, 2])}, "order holds index 2, out of range"),
         ({"sketch": Rows(order=[-1])}, "order holds index -1, out of range"),
         ({"sketch": Rows(probabilities=[1, 1, 1])}, "probabilities has 3 entries"),
+        ({"method": "rem", "memory": 2}, "memory applies to method 'sweep'"),
+        ({"method": "sweep", "memory": -1}, "memory must be"),
+        ({"method": "sweep", "sketch": Gaussian()}, "'sweep' needs sketch=Rows"),
+        ({"method": "sweep", "sketch": Rows(probabilities=[1, 2])}, "no probabilities"),
         ({"damp": -1}, "damp must be"),
         ({"rtol": -1}, "rtol must be"),
         ({"atol": np.nan}, "atol must be"),
@@ -241,7 +245,7 @@ def test_bad_ingredients_are_named(make, message):
 
 
 @pytest.mark.parametrize("kind", ["array", "memory map", "csr"])
-@pytest.mark.parametrize("method", ["rem", "auto"])
+@pytest.mark.parametrize("method", ["rem", "sweep", "auto"])
 def test_matrix_is_not_copied_and_steps_take_no_memory(kind, method, tmp_path):
     A, b, _ = problems.gaussian(1000, 2000, 10)
     size = A.nbytes
@@ -254,4 +258,4 @@ def test_matrix_is_not_copied_and_steps_take_no_memory(kind, method, tmp_path):
     solve(A, b, phi=Sparse(5.0), method=method, rtol=0, max_steps=20_000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < size / (40 if method == "rem" else 4)
+    assert peak < size / {"rem": 40, "sweep": 15, "auto": 4}[method]

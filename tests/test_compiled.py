@@ -26,6 +26,8 @@ OPTIONS = [
     {"method": "rem", "momentum": "published", "tol": 0.3},
     {"method": "rem", "restart": 3},
     {"method": "heavy_ball", "beta": 0.4},
+    {"method": "sweep"},
+    {"method": "sweep", "memory": 0},
 ]
 
 

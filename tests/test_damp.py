@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from oracles import METHODS, CountSketch, Weighted, qp, relative_error, thin
+from oracles import NAMED, CountSketch, Weighted, qp, relative_error, thin
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from bregman_kaczmarz import Blocks, Gaussian, Rows, Sparse, solve
 
-every_method = pytest.mark.parametrize("method", [*METHODS, "auto"])
+every_method = pytest.mark.parametrize("method", [*NAMED, "auto"])
 both_layouts = pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
 
 

@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 from oracles import METHODS, CountSketch, Weighted
 
 from bregman_kaczmarz import Blocks, Gaussian, Rows, Sparse, iterates, solve
+from bregman_kaczmarz._stages.stage import Task, at_rest
+from bregman_kaczmarz._stages.sweeps import Sweeps, sweeps
+from bregman_kaczmarz._system.system import System
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 SLACK = 1e-10  # relative to the size of the terms that cancel
@@ -16,7 +19,7 @@ step_sizes = st.sampled_from(["adaptive", "fixed"])
 
 
 @st.composite
-def cases(draw):
+def cases(draw, sketches=SKETCHES):
     """A problem whose minimiser is known: x̂ = ∇φ*(Aᵀy) and b = Ax̂."""
     m, n = draw(st.integers(1, 9)), draw(st.integers(1, 9))
     rank = draw(st.integers(1, min(m, n)))
@@ -28,7 +31,7 @@ def cases(draw):
     phi = draw(st.sampled_from([Sparse(lam), Sparse(lam, upper=x_scale), Weighted(lam, weights)]))
     z = A.T @ rng.standard_normal(m)
     x_hat = phi.grad_conjugate(2 * x_scale * z / np.abs(z).max())
-    sketch = draw(st.sampled_from(SKETCHES))
+    sketch = draw(st.sampled_from(sketches))
 
     def distance(z):
         x = phi.grad_conjugate(z)
@@ -40,7 +43,9 @@ def cases(draw):
         )
 
     slack = SLACK * phi(x_hat)
-    return SimpleNamespace(A=A, phi=phi, x_hat=x_hat, D=distance, steps=steps, slack=slack)
+    return SimpleNamespace(
+        A=A, phi=phi, sketch=sketch, x_hat=x_hat, D=distance, steps=steps, slack=slack
+    )
 
 
 @quick
@@ -97,6 +102,50 @@ def test_relaxed_momentum_is_a_projection_as_in_lemma_4_5(case):
         lemma = twice @ twice - (w @ along) ** 2 / ((y - along) @ (y - along))
         left = x + step.d / case.phi.sigma
         assert abs(left @ left - lemma) <= SLACK * (case.x_hat @ case.x_hat)
+
+
+def sweep_stage(case, kind, memory):
+    task = Task(System(case.A, case.A @ case.x_hat), case.phi, 0.0)
+    start = at_rest(0, np.zeros(len(case.x_hat)), case.phi)
+    return kind(task, start, case.sketch, np.random.default_rng(0), memory)
+
+
+sweep_cases = cases(SKETCHES[:4]), st.sampled_from([Sweeps, sweeps]), st.integers(0, 5)
+
+
+@quick
+@given(*sweep_cases)
+def test_s_is_the_product_with_the_solution_for_each_kept_direction(case, kind, memory):
+    stage = sweep_stage(case, kind, memory)
+    for done in range(1, 9):
+        stage.advance(stage.sweep)
+        D, S, _ = stage.kept
+        assert len(S) == min(done, memory)
+        assert np.all(np.abs(S - D @ case.x_hat) <= case.slack)
+
+
+@quick
+@given(*sweep_cases)
+def test_a_sweep_gains_at_least_what_the_plain_sweep_does(case, kind, memory):
+    stage, b = sweep_stage(case, kind, memory), case.A @ case.x_hat
+    for _ in range(8):
+        z = stage.state().x_dual
+        for rows in map(stage.partition.rows, stage.order):
+            r = case.A[rows] @ case.phi.grad_conjugate(z) - b[rows]
+            gradient = case.A[rows].T @ r
+            if gradient.any():
+                z = z - case.phi.sigma * (r @ r) / (gradient @ gradient) * gradient
+        stage.advance(stage.sweep)
+        assert case.D(stage.state().x_dual) <= case.D(z) + case.slack
+
+
+@quick
+@given(cases(SKETCHES[:4]))
+def test_each_step_of_a_sweep_is_shown_with_its_d_and_s(case):
+    for step in case.steps("sweep"):
+        assert abs(step.s - step.d @ case.x_hat) <= case.slack
+        change = step.x_dual - step.before.x_dual
+        assert np.linalg.norm(change - step.d) <= SLACK * np.linalg.norm(step.x_dual)
 
 
 @quick

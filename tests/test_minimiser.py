@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from oracles import METHODS, CountSketch, Weighted, qp, relative_error, thin
+from oracles import METHODS, NAMED, CountSketch, Weighted, qp, relative_error, thin
 from scipy import sparse
 
 from bregman_kaczmarz import Blocks, Euclidean, Gaussian, Rows, Sparse, problems, solve
 
-every_method = pytest.mark.parametrize("method", [*METHODS, "auto"])
+every_method = pytest.mark.parametrize("method", [*NAMED, "auto"])
 rows_and_blocks = pytest.mark.parametrize("sketch", [Rows(), Blocks(4)], ids=repr)
 both_layouts = pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
 
@@ -111,7 +111,7 @@ def test_published_momentum_stalls_where_carried_momentum_does_not(method):
     assert solve(A, b, momentum="published", **run).residual > 1e-9
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NAMED)
 @rows_and_blocks
 @pytest.mark.parametrize("phi", [Euclidean(), Sparse(1.0), Sparse(1.0, lower=-3, upper=3)])
 def test_stays_at_the_answer(method, sketch, phi):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracles import METHODS, Weighted, qp, reference_file, relative_error
+from oracles import NAMED, Weighted, qp, reference_file, relative_error
 from scipy.optimize import lsq_linear
 
 from bregman_kaczmarz import (
@@ -17,7 +17,7 @@ from bregman_kaczmarz import (
     solve,
 )
 
-every_method = pytest.mark.parametrize("method", [*METHODS, "auto"])
+every_method = pytest.mark.parametrize("method", [*NAMED, "auto"])
 
 
 @pytest.fixture
@@ -90,7 +90,7 @@ def test_default_call_on_many_small_matrices_of_low_rank(lower):
         assert relative_error(np.linalg.pinv(A, 1e-12) @ A @ result.x_dual, result.x_dual) < 1e-6
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NAMED)
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(7), Blocks(40)])
 @pytest.mark.parametrize("phi", [Euclidean(), Sparse(1.0), Euclidean(lower=0, upper=0.01)])
 def test_any_method_ends_with_a_finite_x(noisy, method, sketch, phi):

@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from oracles import METHODS, Weighted, qp, relative_error, thin
+from oracles import METHODS, NAMED, Weighted, qp, relative_error, thin
 from scipy import sparse
 
 from bregman_kaczmarz import Blocks, ConvergenceWarning, Gaussian, Rows, Sparse, solve
@@ -17,7 +17,7 @@ A, B = thin(30, 70)
 PHI = Sparse(1.0)
 
 
-@pytest.mark.parametrize("method", [*METHODS, "auto"])
+@pytest.mark.parametrize("method", [*NAMED, "auto"])
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(4)])
 def test_watching_changes_nothing(method, layout, sketch, capsys):
@@ -46,7 +46,7 @@ def test_default_history_stays_short():
     assert len(result.history.steps) < 80
 
 
-@pytest.mark.parametrize("method", [*METHODS, "auto"])
+@pytest.mark.parametrize("method", [*NAMED, "auto"])
 @pytest.mark.parametrize("steps", [0, 1, 777, 50_000])
 def test_rtol_zero_takes_the_steps_asked_for(method, steps):
     assert solve(A, B, phi=PHI, method=method, rtol=0, max_steps=steps).steps == steps

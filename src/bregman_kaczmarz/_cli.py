@@ -60,7 +60,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--lam", type=float, default=0.0, help="larger is sparser (default 0: least norm)")
     add("--lower", type=float, help="lower bound on every entry of x")
     add("--upper", type=float, help="upper bound on every entry of x")
-    add("--method", choices=["auto", *LABELS], default="auto", help="default auto")
+    add("--method", choices=["auto", *LABELS, "sweep"], default="auto", help="default auto")
+    add("--memory", type=float, help="updates that the method sweep remembers (default 4)")
     add("--block-size", type=float, help="rows per step (default 1)")
     add("--rtol", type=float, default=1e-8, help="relative residual to reach (default 1e-8)")
     add("--atol", type=float, default=0.0, help="or stop at this norm of the noise in b")
@@ -137,7 +138,7 @@ def _solve(args: argparse.Namespace) -> int:
     phi = Sparse(args.lam, lower=args.lower, upper=args.upper)
     sketch = None if args.block_size is None else Blocks(whole("--block-size", args.block_size, 1))
     A, b = _read_system(args)
-    names = "method", "rtol", "atol", "least_squares", "damp", "max_steps", "seed"
+    names = "method", "memory", "rtol", "atol", "least_squares", "damp", "max_steps", "seed"
     options = {name: getattr(args, name) for name in names}
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

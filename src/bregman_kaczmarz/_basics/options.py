@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from .types import EPS, non_negative, one_of, whole
 
 METHODS = ("bk", "exact", "em", "rem", "heavy_ball")
+NAMED = (*METHODS, "sweep")
+MEMORY = 4  # updates that a sweep remembers; on CT, more gain next to nothing
 _OWNERS = {
+    "memory": ("sweep",),
     "step_size": ("bk", "em", "heavy_ball"),
     "beta": ("heavy_ball",),
     "momentum": ("em", "rem", "heavy_ball"),
@@ -26,6 +28,7 @@ class Method:
     published: bool = False
     tol: float = 0.0
     restart: int | None = None  # 0 is never; None leaves the choice to `solve`
+    memory: int = MEMORY
 
     @property
     def has_momentum(self) -> bool:
@@ -35,16 +38,17 @@ class Method:
 
 def choose_method(
     name: str,
-    names: Collection[str],
     step_size: str | None,
     beta: float | None,
     momentum: str | None,
     tol: float | None,
     restart: int | None,
+    memory: int | None,
 ) -> Method:
     """Check the options, and refuse one that the method would silently ignore."""
-    one_of("method", name, names)
+    one_of("method", name, ("auto", *NAMED))
     given = {"step_size": step_size, "beta": beta, "momentum": momentum, "restart": restart}
+    given["memory"] = memory
     for option, value in given.items():
         if value is not None and name not in _OWNERS[option]:
             owners = ", ".join(map(repr, _OWNERS[option]))
@@ -67,4 +71,5 @@ def choose_method(
         published,
         non_negative("tol", EPS if tol is None else tol) if published else 0.0,
         None if restart is None else whole("restart", restart or 0, 0),
+        MEMORY if memory is None else whole("memory", memory, 0),
     )

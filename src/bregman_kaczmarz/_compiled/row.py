@@ -67,5 +67,20 @@ def add(weight: float, system: Equations, damping: Damping | None, i: int, v: Ar
 
 
 @inline
+def add_to_both(
+    weight: float, system: Equations, damping: Damping | None, i: int, z: Array, d: Array
+) -> None:
+    """Add weight·aᵢ to both z and d, in one pass over the row."""
+    start, end = system.indptr[i], system.indptr[i + 1]
+    row = system.data[start:end]
+    for p in range(len(row)):
+        j, change = at(system.indices, start, p), weight * row[p]
+        z[j], d[j] = z[j] + change, d[j] + change
+    if damping is not None:
+        j, change = damping.first + i, weight * damping.value
+        z[j], d[j] = z[j] + change, d[j] + change
+
+
+@inline
 def _damped(damping: Damping | None, i: int, v: Array) -> float:
     return 0.0 if damping is None else damping.value * v[damping.first + i]

@@ -11,12 +11,13 @@ from .._basics.options import Method
 from .._basics.types import Array
 from .._stages.rows import row_steps
 from .._stages.stage import Stage, Stop, Task, at_rest
+from .._stages.sweeps import sweeps
 from .._system.damped import Damped, Enlarged
 from .._system.potential import built_in, check_potential
 from .._system.system import System
 from ..methods import State
 from ..potentials import Sparse
-from ..sketches import Rows
+from ..sketches import Blocks, Rows
 from . import auto
 from .observer import Observer
 from .request import Request
@@ -71,9 +72,12 @@ class Job:
         """Return the stage of the method that was asked for."""
         request = self.request
         method = Method("rem") if request.method.name == "auto" else request.method
-        stage = row_steps(
-            task, start, method, Rows() if request.sketch is None else request.sketch, request.rng
-        )
+        sketch = Rows() if request.sketch is None else request.sketch
+        stage: Stage
+        if method.name == "sweep" and isinstance(sketch, Blocks):
+            stage = sweeps(task, start, sketch, request.rng, method.memory)
+        else:
+            stage = row_steps(task, start, method, sketch, request.rng)
         if request.max_steps is not None:
             stage.limit = request.max_steps
         return stage

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.options import METHODS, Method, choose_method
+from .._basics.options import Method, choose_method
 from .._basics.types import Seed, generator, non_negative, whole
 from ..potentials import Euclidean, Potential
 from ..sketches import Blocks, Sketch
@@ -38,7 +38,7 @@ class Request:
         if self.resume is not None:
             self._inherit(self.resume)
         self.options["name"] = "auto" if self.options["name"] is None else self.options["name"]
-        self.method: Method = choose_method(names=("auto", *METHODS), **self.options)
+        self.method: Method = choose_method(**self.options)
         self.potential = Euclidean() if self.phi is None else self.phi
         self.rtol, self.atol = non_negative("rtol", self.rtol), non_negative("atol", self.atol)
         self.damp = 0.0 if self.damp is None else non_negative("damp", self.damp)
@@ -48,7 +48,7 @@ class Request:
             self.record_every = whole("record_every", self.record_every, 1)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, got {self.callback!r}")
-        _check_sketch(self.sketch)
+        _check_sketch(self.sketch, self.method.name)
         self.rng: np.random.Generator = generator(self.seed)
 
     def _inherit(self, resume: Result) -> None:
@@ -61,9 +61,15 @@ class Request:
                 setattr(self, name, getattr(past, name))
 
 
-def _check_sketch(sketch: object) -> None:
-    if sketch is None or isinstance(sketch, Blocks):
+def _check_sketch(sketch: object, method: str) -> None:
+    if isinstance(sketch, Blocks):
+        if method == "sweep" and not isinstance(sketch.probabilities, str):
+            raise ValueError("method 'sweep' takes an order of rows, but no probabilities")
         return
+    if sketch is None:
+        return
+    if method == "sweep":
+        raise TypeError(f"method 'sweep' needs sketch=Rows() or Blocks(size), got {sketch!r}")
     if isinstance(sketch, type) or not hasattr(sketch, "draw"):
         raise TypeError(
             "sketch must be Rows(), Blocks(size), Gaussian(size), or an object with "

@@ -106,6 +106,7 @@ class Run:
         self._see(state, stage.residual(state), stage.sound)
         if self.now.misfit < self.best.misfit:
             self.best = self.now
+        stage.review(self.now.misfit)
         self.note(stage.seconds)
 
     def _see(self, state: State, r: Array, sound: bool) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from numpy.typing import ArrayLike
 
-from .._basics.options import METHODS
+from .._basics.options import NAMED
 from .._basics.types import Matrix, Seed, one_of
 from .._system.system import System
 from ..methods import Step
@@ -41,6 +41,7 @@ def solve(
     momentum: str | None = None,
     tol: float | None = None,
     restart: int | None = None,
+    memory: int | None = None,
 ) -> Result:
     """Minimise φ(x) subject to Ax = b (Lorenz and Winkler, arXiv:2307.15435).
 
@@ -50,8 +51,9 @@ def solve(
         Never changed, and not copied if it is C-ordered float64 or canonical CSR.
     b : array_like of shape (m,)
     phi : Potential, default Euclidean()
-    method : {"auto", "bk", "exact", "em", "rem", "heavy_ball"}, default "auto"
+    method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
         "bk", "em" and "rem" are Algorithms 1, 2 and 3; "exact" is the exact-step method.
+        "sweep" takes sweeps of "bk" in an order shuffled once, with momentum once a sweep.
         "auto" takes "rem" steps while they pay, then Newton steps on the support of x.
         With a φ of your own it is "rem".
     sketch : Rows, Blocks, Gaussian or Sketch, default Rows()
@@ -100,6 +102,8 @@ def solve(
         Drop the momentum every so many steps, which makes the cost of a step on sparse rows
         independent of n. 0 never does, as in the paper. The default is 0, except for carried
         momentum on a sparse A with n > 2000 whose sketches hold under n/100 entries: then 8.
+    memory : int, default 4
+        How many earlier updates "sweep" combines with the latest sweep.
 
     Warns
     -----
@@ -118,7 +122,7 @@ def solve(
         "beta": beta,
         "momentum": momentum,
     }
-    options |= {"tol": tol, "restart": restart}
+    options |= {"tol": tol, "restart": restart, "memory": memory}
     request = Request(
         phi, sketch, options, seed, max_steps, damp=damp, rtol=rtol, atol=atol, resume=resume,
         least_squares=least_squares, record_every=record_every, callback=callback,
@@ -148,6 +152,7 @@ def iterates(
     momentum: str | None = None,
     tol: float | None = None,
     restart: int | None = None,
+    memory: int | None = None,
 ) -> Iterator[Step]:
     """Take the steps of `solve` one by one, in plain NumPy, and show each.
 
@@ -175,9 +180,9 @@ def iterates(
     2 [1. 2.] -2.0
     """
     options: dict[str, object] = {
-        "name": one_of("method", method, METHODS),
+        "name": one_of("method", method, NAMED),
         "step_size": step_size,
         "beta": beta,
     }
-    options |= {"momentum": momentum, "tol": tol, "restart": restart}
+    options |= {"momentum": momentum, "tol": tol, "restart": restart, "memory": memory}
     return numpy_steps(A, b, Request(phi, sketch, options, seed, max_steps, damp=damp))

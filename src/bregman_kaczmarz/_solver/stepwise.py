@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from .._basics.options import METHODS
 from .._basics.types import Matrix
 from .._stages.rows import RowSteps
+from .._stages.sweeps import Sweeps
 from .._system.system import System
 from ..methods import State, Step
-from ..sketches import Rows
+from ..sketches import Blocks, Rows
 from .job import Job
 from .request import Request
 
@@ -30,5 +31,9 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
         zero = 0 * system.A[0]
         start = State(0, task.phi.grad_conjugate(zero), zero, zero, zero[0], 0.0)
     sketch = Rows() if request.sketch is None else request.sketch
-    stage = RowSteps(task, start, request.method, sketch, request.rng)
+    stage: RowSteps | Sweeps
+    if request.method.name == "sweep" and isinstance(sketch, Blocks):
+        stage = Sweeps(task, start, sketch, request.rng, request.method.memory)
+    else:
+        stage = RowSteps(task, start, request.method, sketch, request.rng)
     return itertools.islice(iter(stage.step, None), request.max_steps)

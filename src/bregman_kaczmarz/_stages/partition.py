@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from .._basics.types import Array, Indices
@@ -41,7 +43,14 @@ class Partition:
             )
         total = weights.sum()
         self.p: Array = weights / total if total else np.full(self.count, 1 / self.count)
-        self._table = alias.table(self.p)
+
+    @functools.cached_property
+    def _table(self) -> Array:
+        return alias.table(self.p)
+
+    def shuffled(self, rng: np.random.Generator) -> Indices:
+        """Return the blocks of one sweep: the given order, or all that are not empty, shuffled."""
+        return rng.permutation(np.flatnonzero(self.p)) if self.order is None else self.order
 
     def rows(self, block: int) -> slice:
         """Return the rows of a block."""

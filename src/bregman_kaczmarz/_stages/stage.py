@@ -104,6 +104,9 @@ class Stage:
         """Return b − Ax for the current state."""
         return self.task.system.residual(state.x)
 
+    def review(self, misfit: float) -> None:
+        """Hear what a look has found."""
+
     def estimate(self) -> float:
         """Guess the misfit at no cost."""
         return math.nan

@@ -1,0 +1,76 @@
+"""Minimal error momentum, once a sweep: the paper's principle over a few directions.
+
+The invariant s = ⟨d, x̂⟩ is linear, so it holds for the total d of a sweep, and for any sum
+of such totals. With directions D (one a row) and S = Dx̂, the Bregman distance from
+x* + Dᵀc to x̂ is, up to a constant,
+
+    h(c) = φ*(x* + Dᵀc) − ⟨c, S⟩,    with    ∇h = Dx − S.
+
+Starting where the plain sweep ended, one Newton step on c and an exact line search lower it.
+For Euclidean φ this is the Gearhart-Koshy acceleration, as generalised by Rieger.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basics.line_search import line_search
+from .._basics.types import DEPENDENT, Array, norm
+from .._compiled.potential import search_along
+from .._compiled.records import Line, Phi
+from .._system.potential import primal
+from ..potentials import Potential
+
+PROBE = 1e-6  # of ‖x*‖: a finite difference, far above rounding and below most kinks
+TRUST = 4  # a gap counts only at this many times its rounding error
+
+
+class Directions(NamedTuple):
+    """D of shape (count, n), newest first; S = Dx̂; and the rounding error in each row of D."""
+
+    D: Array
+    S: Array
+    error: Array
+
+
+def extrapolate(
+    phi: Potential, compiled: Phi | None, x_dual: Array, directions: Directions
+) -> tuple[Array, Array]:
+    """Return coefficients c that lower h, and the step Dᵀc."""
+    D, S, error = directions
+    x, hessian = _expand(phi, compiled, x_dual, D)
+    lengths = np.sqrt(np.einsum("ij,ij->i", D, D))
+    lengths[lengths == 0] = 1
+    error = error * max(norm(x), np.max(np.abs(S) / lengths))  # times ‖x̂‖, as far as it is known
+    c = _newton_step(hessian, S - D @ x, error, lengths, phi.sigma)
+    v, s, noise = c @ D, float(c @ S), TRUST * norm(c * error)
+    if compiled is None:
+        t = line_search(phi, x_dual, v, s, noise)
+    else:
+        t = search_along(Line(x_dual, 0.0, v, v, s, 0.0), noise, compiled)
+    return t * c, t * v
+
+
+def _newton_step(hessian: Array, gaps: Array, error: Array, lengths: Array, sigma: float) -> Array:
+    """Solve hessian·c = gaps, leaving out each combination whose gap is rounding noise."""
+    unit = hessian / np.outer(lengths, lengths)
+    if not np.isfinite(unit).all():  # the run has diverged
+        return np.zeros(len(gaps))
+    curvatures, V = np.linalg.eigh(unit)
+    along = (gaps / lengths) @ V
+    along[along**2 <= (TRUST * error / lengths) ** 2 @ V**2] = 0
+    # Where no entry moves there is no curvature, and the line search sets the length.
+    return V @ (along / np.maximum(curvatures, DEPENDENT / sigma)) / lengths
+
+
+def _expand(phi: Potential, compiled: Phi | None, x_dual: Array, D: Array) -> tuple[Array, Array]:
+    """Return x and the Hessian D·∇²φ*·Dᵀ of h."""
+    if compiled is not None:
+        x, moving = primal(x_dual, compiled)
+        return x, (D * moving) @ D.T
+    x, size = phi.grad_conjugate(x_dual), PROBE * norm(x_dual)
+    steps = [size / norm(d) if d.any() and size else 1.0 for d in D]
+    changes = [(phi.grad_conjugate(x_dual + h * d) - x) / h for h, d in zip(steps, D, strict=True)]
+    return x, D @ np.transpose(changes)

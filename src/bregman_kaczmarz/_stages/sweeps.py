@@ -1,0 +1,190 @@
+"""`method="sweep"`: sweeps of Algorithm 1 in an order shuffled once, each then extrapolated."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+
+import numpy as np
+
+from .. import methods
+from .._basics.options import Method
+from .._basics.types import EPS, Array, Indices, norm
+from .._compiled import sweep
+from .._compiled.records import Scratch, Tally
+from .._system.potential import built_in, record, undamped
+from ..methods import State, Step
+from ..sketches import Blocks
+from . import costs
+from .extrapolation import Directions, extrapolate
+from .pace import NEAR
+from .partition import Partition
+from .stage import Stage, Task
+
+LEAST_SWEEPS = 2000  # in the default limit on steps
+ROUTINE = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
+PLAIN = Method("bk")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class SweepState(State):
+    """A state within a sweep. `d` and `s` are the totals of that sweep so far."""
+
+    tally: Tally
+    kept: Directions
+    size: int
+    order: Indices
+    position: int
+
+
+class Sweeps(Stage):
+    """Takes sweeps in plain NumPy, for any φ. `cost` is the rough work of one sweep."""
+
+    name, sound = "sweep", False
+
+    def __init__(
+        self, task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
+    ) -> None:
+        super().__init__(task, start)
+        self.system, self.memory, n = task.system, memory, task.system.n
+        self.partition = Partition(sketch, self.system.norms2)
+        self.compiled = record(task.phi, n) if built_in(task.phi) else None
+        self.z, self.d = self._room(n)
+        self.z[:] = start.x_dual
+        if isinstance(start, SweepState) and self._continues(start):
+            self.d[:], self.tally, self.kept = start.d, start.tally, start.kept
+            self.order, self.position = start.order, start.position
+        else:
+            self.order, self.position = self.partition.shuffled(rng), 0
+            self.tally = Tally(0.0, 0.0, 0.0)
+            self.kept = Directions(np.zeros((0, n)), np.zeros(0), np.zeros(0))
+        self.sweep, self.first = len(self.order), self.k
+        self.cost = self._prepare() + costs.TURN + costs.NUMPY_ENTRY * n
+        self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
+        self.seen, self.ratio, self.next_look = math.nan, 1.0, self.k + self.sweep
+
+    def _room(self, n: int) -> tuple[Array, Array]:
+        return np.zeros(n), np.zeros(n)
+
+    def _continues(self, start: SweepState) -> bool:
+        given = self.partition.order
+        same_order = given is None or np.array_equal(given, start.order)
+        return same_order and start.size == self.partition.size
+
+    def _prepare(self) -> float:
+        """Get ready for steps, and return the cost of those in a sweep."""
+        step = costs.NUMPY_STEP + costs.NUMPY_ENTRY * self.system.n
+        return self.sweep * step + len(self.system.data)
+
+    def step(self) -> Step:
+        """Take one step, and show it. The last of a sweep includes the extrapolation."""
+        SA, Sb = self.system.sketched(self.partition.rows(self.order[self.position]))
+        step = methods.take_step(self.now, SA, Sb, self.task.phi, PLAIN)
+        r, (s, effort, seen) = SA @ step.before.x - Sb, self.tally
+        self.z, self.d = step.x_dual, self.d + step.d
+        self.tally = Tally(s + step.s, effort + step.d @ step.d, seen + r @ r)
+        self.position += 1
+        if self.position == self.sweep:
+            self.z = self.z.copy()
+            d, s = self._end_sweep()
+            x = self.task.phi.grad_conjugate(self.z)
+            step = dataclasses.replace(step, x=x, x_dual=self.z, d=step.d + d, s=step.s + s)
+        self.now = step
+        return step
+
+    def _end_sweep(self) -> tuple[Array, float]:
+        """Extrapolate, and keep the whole update; return the extrapolation's own d and s."""
+        z, kept = np.ascontiguousarray(self.z), self.kept
+        D, S = np.vstack([self.d, kept.D]), np.append(self.tally.s, kept.S)
+        # Steps that cancel still leave their rounding errors.
+        error = np.append(EPS * math.hypot(math.sqrt(self.tally.effort), norm(D[0])), kept.error)
+        c, d = extrapolate(self.task.phi, self.compiled, z, Directions(D, S, error))
+        s = float(c @ S)
+        c[0] += 1  # the plain sweep is part of the update
+        D[0], S[0], error[0] = D[0] + d, S[0] + s, math.hypot(norm(c * error), EPS * norm(d))
+        self.kept = Directions(D[: self.memory], S[: self.memory], error[: self.memory])
+        self.z += d
+        self.d[:] = 0
+        self.seen, self.tally, self.position = math.sqrt(self.tally.seen), Tally(0.0, 0.0, 0.0), 0
+        return d, s
+
+    def state(self) -> State:
+        """Return all that is needed to go on, even from the middle of a sweep."""
+        z = self.z.copy()
+        return SweepState(
+            self.k, self.task.phi.grad_conjugate(z), z, self.d.copy(), self.tally.s, 0.0,
+            self.tally, self.kept, self.partition.size, self.order, self.position,
+        )  # fmt: skip
+
+    def batch(self, misfit: float) -> int:
+        """Go to the end of the sweep, in parts if it is a long one."""
+        part = math.ceil(self.sweep * costs.HEEDS_CTRL_C / self.cost)
+        return min(self.sweep - self.position, part)
+
+    def estimate(self) -> float:
+        """Guess the misfit from the residuals seen in the last sweep."""
+        return self.ratio * self.seen
+
+    def wants_look(self) -> bool:
+        """Look at the end of a sweep, if the goal seems near or it is time to."""
+        near = not self.estimate() > NEAR * self.task.goal
+        return self.position == 0 and (near or self.k >= self.next_look)
+
+    def review(self, misfit: float) -> None:
+        """Calibrate the estimate."""
+        self.next_look = self.first + int(ROUTINE * (self.k - self.first))
+        if self.seen > 0 and self.position == 0:
+            self.ratio = misfit / self.seen
+
+
+class CompiledSweeps(Sweeps):
+    """Takes the same steps in compiled code, for a built-in φ."""
+
+    def _room(self, n: int) -> tuple[Array, Array]:
+        if self.system.indices is None:
+            return super()._room(n)
+        pairs = np.zeros((n, 2))  # a sparse row finds both its entries in one cache line
+        return pairs[:, 0], pairs[:, 1]
+
+    def _prepare(self) -> float:
+        system, entries = self.system, len(self.system.data)
+        self.equations, self.phi = (
+            system.equations(),
+            record(undamped(self.task.phi), system.A.shape[1]),
+        )
+        self.scratch = None
+        if self.partition.size > 1:
+            short = system.indices is not None and entries < self.sweep * system.n
+            support = np.zeros(system.n + 1, np.int64) if short else None
+            self.scratch = Scratch(np.zeros(system.n), support, np.zeros(system.n, bool))
+        self._run(self.order[:0])  # no steps, so that compiling is not on the clock
+        return costs.STEP * self.sweep + 2 * entries * (
+            1 if system.indices is None else costs.INDEXED
+        )
+
+    def advance(self, count: int) -> None:
+        """Take `count` steps, in one call for each sweep."""
+        start, end = time.perf_counter(), self.k + count
+        while self.k < end:
+            picks = self.order[self.position : self.position + end - self.k]
+            self.tally = self._run(picks)
+            self.k, self.position = self.k + len(picks), self.position + len(picks)
+            if self.position == self.sweep:
+                with np.errstate(all="ignore"):  # the loop reports divergence, once
+                    self._end_sweep()
+        self.seconds += time.perf_counter() - start
+
+    def _run(self, picks: Indices) -> Tally:
+        moving = self.phi, self.z, self.d, self.tally, picks
+        if self.scratch is None:
+            return sweep.over_rows(self.equations, self.system.norms2, *moving)
+        return sweep.over_blocks(self.equations, self.partition.size, self.scratch, *moving)
+
+
+def sweeps(
+    task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
+) -> Sweeps:
+    """Use compiled code wherever it applies."""
+    kind = CompiledSweeps if built_in(task.phi) else Sweeps
+    return kind(task, start, sketch, rng, memory)
