@@ -5,6 +5,7 @@ dependencies:
   - numpy>=2.0
   - scipy>=1.15
   - numba>=0.63
+  - qdldl-python>=0.1.7
   - pandas>=2.2
   - matplotlib>=3.9
   - tqdm>=4.66

@@ -81,8 +81,8 @@ show(ax)
 assert max(reached["exact"], reached["em"], reached["rem"]) < 1e-8 < 0.1 < reached["bk"]
 
 # %% [markdown]
-# The basic method has hardly begun when the others are done. If you name no method, `solve` starts
-# with SRK-REM and may finish with Newton steps ([notebook 8](08_newton.ipynb)).
+# The basic method has hardly begun when the others are done. If you name no method, `solve` chooses
+# among row steps, sweeps and factorisations ([notebook 8](08_newton.ipynb)).
 #
 # ## A CT image
 #

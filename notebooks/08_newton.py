@@ -1,9 +1,9 @@
 # %% [markdown]
 # # 8. Beyond the paper: the default method
 #
-# Rows are slow on plateaus and on ill-conditioned matrices. `method="auto"` therefore gives SRK-REM a
-# limited budget, and if that does not suffice, solves the problem with Newton steps. They turn out to be
-# sketches too, only chosen with care.
+# Rows are slow on plateaus and on ill-conditioned matrices. `method="auto"` therefore runs a sequence of
+# [stages](../docs/architecture.md#which-stage-runs-when), and most sequences end with Newton steps. They
+# turn out to be sketches too, only chosen with care.
 
 # %%
 import numpy as np
@@ -38,11 +38,11 @@ rng = np.random.default_rng(0)
 # search of notebook 4, and then lowers $\mu$. This is known as the augmented Lagrangian method, with a
 # semismooth Newton method inside.
 #
-# **Check.** On a wide matrix of this size, `solve` takes Newton steps from the start. We stop it after each.
+# **Check.** On a wide matrix of this size with a sparse solution, `solve` takes Newton steps from the start. We stop it after each.
 
 # %%
 A = rng.standard_normal((400, 1600))
-cases = [Case(A, Sparse(1.6), Rows()), Case(A, Sparse(1.5, lower=0), Rows()), Case(A, Sparse(0.5), Rows())]
+cases = [Case(A, Sparse(1.6), Rows()), Case(A, Sparse(1.5, lower=0), Rows())]
 
 
 def duals(case):
@@ -81,14 +81,16 @@ assert auto.converged and rows.residual > 1e-6
 
 axes = panels(2)
 axes[0].semilogy(rows.history.steps, rows.history.residual, **LINES["rem"])
-axes[1].semilogy(range(-19, 1), auto.history.residual[-20:], "ko-", markersize=3, label="auto")
-axes[0].set(xlabel="step", ylabel="relative residual", ylim=(1e-14, 2))
-axes[1].set(xlabel="step, counted from the last", ylim=(1e-14, 2), xticks=range(-15, 1, 5))
+last = sum(stage.steps for stage in auto.stages[1:])
+axes[1].semilogy(auto.history.residual[-last - 1 :], "ko-", markersize=3, label="auto")
+axes[0].set(xlabel="step", ylabel="relative residual", ylim=(1e-17, 2))
+axes[1].set(xlabel="step after the row steps", ylim=(1e-17, 2), xticks=range(last + 1))
 show(axes)
+print([stage.name for stage in auto.stages])
 
 # %% [markdown]
-# A million rows get nowhere. On the right, `auto` gives up on rows, starts afresh, and is done in about a
-# dozen steps, each of which costs some passes over $A$.
+# A million rows get nowhere. On the right, `auto` gives up on rows. This matrix has full column rank, so
+# one factorisation finds the only solution.
 #
 # ## When there is no solution
 #

@@ -24,6 +24,7 @@ def test_solve(name, capsys):
     assert relative_error(read_vector(name), qp(A, B, 5.0)) < 1e-6
     out, err = capsys.readouterr()
     assert out.startswith("Converged")
+    assert "\nStages: interior (" in out
     assert "100%" in err
 
 

@@ -11,8 +11,9 @@ ALLOWED = {
     **dict.fromkeys(PAPER, PAPER),
     "_compiled": {"_basics"},
     "_system": PAPER | {"_compiled"},
-    "_stages": PAPER | {"_compiled", "_system"},
-    "_solver": PAPER | {"_compiled", "_system", "_stages"},
+    "_algebra": PAPER | {"_compiled", "_system"},
+    "_stages": PAPER | {"_compiled", "_system", "_algebra"},
+    "_solver": PAPER | {"_compiled", "_system", "_algebra", "_stages"},
 }
 
 

@@ -154,5 +154,6 @@ def test_the_conda_environment_is_in_step_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     wanted = project["dependencies"] + project["optional-dependencies"]["pipeline"]
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    conda = [name.replace("qdldl-python", "qdldl") for name in conda]
     assert set(conda) == {*wanted, f"python{project['requires-python']}", "pip"}
     assert pip == {"pip": ["-e ."]}

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._basics.types import Array, Indices
-from .jit import add_product, allocating_kernel, at, kernel, prefetch
+from .jit import add_product, at, kernel, prefetch
 from .row import add_row, dot
 
 CANONICAL, UNSORTED, OUT_OF_RANGE = range(3)
@@ -30,12 +28,14 @@ def survey(data: Array, indices: Indices | None, indptr: Indices, n: int, norms2
 
 
 @kernel
-def column_squares(data: Array, indices: Indices | None, indptr: Indices, out: Array) -> None:
-    """Add the squared column norms to `out`."""
+def column_squares(
+    data: Array, indices: Indices | None, indptr: Indices, scales: Array, out: Array
+) -> None:
+    """Add the squared column norms of diag(scales)·A to `out`."""
     for i in range(len(indptr) - 1):
         row = data[indptr[i] : indptr[i + 1]]
         for p in range(len(row)):
-            out[at(indices, indptr[i], p)] += row[p] ** 2
+            out[at(indices, indptr[i], p)] += (scales[i] * row[p]) ** 2
 
 
 @kernel
@@ -51,21 +51,20 @@ def times_on(A: Array, support: Indices, x: Array, out: Array) -> None:
 
 
 @kernel
-def gather(A: Array, columns: Indices, out: Array) -> None:
-    """Out ← A[:, columns].T for a dense A."""
+def gather(A: Array, columns: Indices, scales: Array, out: Array) -> None:
+    """Out ← A[:, columns].T for a dense A, with its rows scaled."""
     for i in range(len(A)):
         row, later = A[i], A[min(i + 2, len(A) - 1)]
         for p in range(len(columns)):
             prefetch(later, columns[p])
-            out[p, i] = row[at(columns, 0, p)]
+            out[p, i] = scales[i] * row[at(columns, 0, p)]
 
 
 @kernel
-def transposed_times(A: Array, w: Array, backwards: bool, out: Array) -> None:
+def transposed_times(A: Array, w: Array, out: Array) -> None:
     """Add Aᵀw to `out` for a dense A. Four rows at a time keep the memory busy."""
     whole = len(w) - len(w) % 4
-    for first in range(0, whole, 4):
-        i = whole - 4 - first if backwards else first
+    for i in range(0, whole, 4):
         a0, a1, a2, a3 = A[i], A[i + 1], A[i + 2], A[i + 3]
         w0, w1, w2, w3 = w[i], w[i + 1], w[i + 2], w[i + 3]
         for j in range(len(out)):
@@ -75,47 +74,36 @@ def transposed_times(A: Array, w: Array, backwards: bool, out: Array) -> None:
 
 
 @kernel
-def band_width(indices: Indices, indptr: Indices, before: Indices) -> int:
-    """Return the most chosen columns that a row spans; before[j] of them lie left of column j."""
-    width = 1
+def add_gram(data: Array, indices: Indices, indptr: Indices, out: Array) -> None:
+    """Add the lower triangle of BᵀB to `out`, for a B in CSR with sorted indices."""
     for i in range(len(indptr) - 1):
-        if indptr[i] < indptr[i + 1]:
-            width = max(width, before[indices[indptr[i + 1] - 1] + 1] - before[indices[indptr[i]]])
-    return width
+        start = indptr[i]
+        for p in range(indptr[i + 1] - start):
+            line = out[indices[start + p]]
+            add_row(data[start + p], data[start : start + p + 1], indices, start, line)
 
 
-@allocating_kernel
-def column_gram(
-    data: Array, indices: Indices, indptr: Indices, first: int, last: int, slot: Indices, out: Array
+@kernel
+def column_counts(
+    indices: Indices, indptr: Indices, work: Indices, most: int, counts: Indices
 ) -> None:
-    """Add some rows' share of BᵀB to `out`. Column j of A is column slot[j] of B, unless −1."""
-    columns, values = np.empty(len(out) + 1, np.uintp), np.empty(len(out) + 1)
-    banded = out.shape[1] < len(out)
-    for i in range(first, last):
-        count = 0
-        for p in range(indptr[i], indptr[i + 1]):
-            j = slot[at(indices, 0, p)]
-            columns[count], values[count] = j, data[p]
-            count += j >= 0
-        for p in range(count):
-            if banded:
-                for q in range(p, count):
-                    out[columns[p], columns[q] - columns[p]] += values[p] * values[q]
-            else:
-                for q in range(p + 1):
-                    out[columns[p], columns[q]] += values[p] * values[q]
+    """Count the entries in each column of the Cholesky factor of BᵀB, or stop at `most` in all.
 
-
-@allocating_kernel
-def row_gram(
-    data: Array, indices: Indices, indptr: Indices, first: int, last: int, slot: Indices, out: Array
-) -> None:
-    """Write some rows of the lower triangle of BBᵀ to `out`, with B as in `column_gram`."""
-    row = np.zeros(len(slot))
-    for i in range(first, last):
-        for p in range(indptr[i], indptr[i + 1]):
-            row[indices[p]] = data[p] * (slot[indices[p]] >= 0)
-        for k in range(i + 1):
-            out[i, k] = dot(data[indptr[k] : indptr[k + 1]], indices, indptr[k], row)
-        for p in range(indptr[i], indptr[i + 1]):
-            row[indices[p]] = 0.0
+    B is in CSC, and `work` is −1 throughout, with a row each for the elimination tree, the
+    marks, and the first column met in each row of B. Row k of the factor is the union of the
+    paths from those first columns up to k (Davis, Direct Methods for Sparse Linear Systems, §4).
+    """
+    parent, mark, first = work[0], work[1], work[2]
+    for k in range(len(counts)):
+        mark[k] = k
+        for i in indices[indptr[k] : indptr[k + 1]]:
+            if first[i] < 0:
+                first[i] = k
+            j = first[i]
+            while mark[j] != k:
+                mark[j], counts[j], most = k, counts[j] + 1, most - 1
+                if parent[j] < 0:
+                    parent[j] = k
+                j = parent[j]
+        if most < 0:
+            return

@@ -39,14 +39,14 @@ def residual(system: Equations, i: int, z: Array, phi: Phi) -> float:
     """Return ⟨aᵢ, x⟩ − bᵢ."""
     start, end = system.indptr[i], system.indptr[i + 1]
     product = dot_x(system.data[start:end], system.indices, start, z, phi)
-    return product + _damped(system.damping, i, z) - system.b[i]
+    return product + damped(system.damping, i, z) - system.b[i]
 
 
 @inline
 def times(system: Equations, i: int, v: Array) -> float:
     """Return ⟨aᵢ, v⟩."""
     start, end = system.indptr[i], system.indptr[i + 1]
-    return dot(system.data[start:end], system.indices, start, v) + _damped(system.damping, i, v)
+    return dot(system.data[start:end], system.indices, start, v) + damped(system.damping, i, v)
 
 
 @inline
@@ -62,25 +62,17 @@ def add(weight: float, system: Equations, damping: Damping | None, i: int, v: Ar
     """V ← v + weight·aᵢ."""
     start, end = system.indptr[i], system.indptr[i + 1]
     add_row(weight, system.data[start:end], system.indices, start, v)
+    add_damped(weight, damping, i, v)
+
+
+@inline
+def add_damped(weight: float, damping: Damping | None, i: int, v: Array) -> None:
+    """Add weight times the entry that damping gives row i."""
     if damping is not None:
         v[damping.first + i] += weight * damping.value
 
 
 @inline
-def add_to_both(
-    weight: float, system: Equations, damping: Damping | None, i: int, z: Array, d: Array
-) -> None:
-    """Add weight·aᵢ to both z and d, in one pass over the row."""
-    start, end = system.indptr[i], system.indptr[i + 1]
-    row = system.data[start:end]
-    for p in range(len(row)):
-        j, change = at(system.indices, start, p), weight * row[p]
-        z[j], d[j] = z[j] + change, d[j] + change
-    if damping is not None:
-        j, change = damping.first + i, weight * damping.value
-        z[j], d[j] = z[j] + change, d[j] + change
-
-
-@inline
-def _damped(damping: Damping | None, i: int, v: Array) -> float:
+def damped(damping: Damping | None, i: int, v: Array) -> float:
+    """Return the product of v with that entry."""
     return 0.0 if damping is None else damping.value * v[damping.first + i]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from .._basics.types import Array, Indices
+from .._basics.types import NOISE, Array, Indices
 from . import row
-from .jit import add_product, at, kernel
+from .jit import add_product, at, inline, kernel
+from .potential import primal
 from .records import Equations, Phi, Scratch, Tally
 from .steps import prefetch_rows, widen
 
@@ -15,14 +16,42 @@ def over_rows(
 ) -> Tally:
     """Take a step on each row in `picks`."""
     s, effort, seen = tally
-    for q in range(len(picks)):
+    if len(picks) == 0:
+        return tally
+    # Step −1 moves nothing and finds the first residual. Found by the same code as the others,
+    # it rounds the same way, so the iterates do not depend on where a run is paused.
+    i, t = picks[0], 0.0
+    for q in range(len(picks) + 1):
         prefetch_rows(system, system.indices, 1, picks, q)
-        i = picks[q]
-        r = row.residual(system, i, z, phi)
-        t = r / norms2[i] if norms2[i] > 0 else 0.0
-        row.add_to_both(-t, system, system.damping, i, z, d)
-        s, effort, seen = s - t * system.b[i], effort + t * r, seen + r * r
+        following = picks[min(q, len(picks) - 1)]
+        r = _move_on(system, system.indices, i, t, following, z, d, phi)
+        if q < len(picks):
+            i, t = following, r / norms2[following] if norms2[following] > 0 else 0.0
+            s, effort, seen = s - t * system.b[i], effort + t * r, seen + r * r
     return Tally(s, effort, seen)
+
+
+@inline
+def _move_on(
+    system: Equations, indices: Indices | None, i: int, t: float, following: int,
+    z: Array, d: Array, phi: Phi,
+) -> float:  # fmt: skip
+    """Add −t·aᵢ to z and d, and return the residual of the following row."""
+    start, end, damping = system.indptr[i], system.indptr[i + 1], system.damping
+    a = system.data[start:end]
+    row.add_damped(-t, damping, i, z)
+    row.add_damped(-t, damping, i, d)
+    if indices is None:  # one pass, so that arithmetic hides the wait for the next row
+        ahead, total = system.data[system.indptr[following] : system.indptr[following + 1]], 0.0
+        for j in range(len(a)):
+            zj = z[j] - t * a[j]
+            z[j], d[j] = zj, d[j] - t * a[j]
+            total = add_product(total, ahead[j], primal(zj, j, phi))
+        return total + row.damped(damping, following, z) - system.b[following]
+    for p in range(len(a)):
+        j, change = at(indices, start, p), t * a[p]
+        z[j], d[j] = z[j] - change, d[j] - change
+    return row.residual(system, following, z, phi)
 
 
 @kernel
@@ -30,21 +59,21 @@ def over_blocks(
     system: Equations, size: int, scratch: Scratch, phi: Phi, z: Array, d: Array, tally: Tally,
     picks: Indices,
 ) -> Tally:  # fmt: skip
-    """Take an adaptive step on each block in `picks`."""
+    """Take an adaptive step on each block in `picks`, unless its residual is rounding noise."""
     (s, effort, seen), a, support = tally, scratch.a, scratch.support
     for block in picks:
         first, last = block * size, min((block + 1) * size, len(system.b))
-        c = r = aa = 0.0
+        c = r = aa = bb = 0.0
         for i in range(first, last):
             u = row.residual(system, i, z, phi)
-            c, r = c + u * system.b[i], r + u * u
+            c, r, bb = c + u * system.b[i], r + u * u, bb + system.b[i] ** 2
             row.add(u, system, system.damping, i, a)
         count = len(z) if support is None else 0
         count = widen(scratch, support, count, system, system.damping, first, last)
         for p in range(count):
             j = at(support, 0, p)
             aa = add_product(aa, a[j], a[j])
-        t = r / aa if aa > 0 else 0.0
+        t = r / aa if aa > 0 and r > NOISE**2 * bb else 0.0
         for p in range(count):
             j = at(support, 0, p)
             z[j], d[j] = z[j] - t * a[j], d[j] - t * a[j]

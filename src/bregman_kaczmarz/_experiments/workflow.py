@@ -54,7 +54,7 @@ def code(*patterns: str) -> list[str]:
 
 def solver_code() -> list[str]:
     """List the files that the runs depend on."""
-    folders = "_basics", "_compiled", "_solver", "_stages", "_system"
+    folders = "_algebra", "_basics", "_compiled", "_solver", "_stages", "_system"
     return code("[!_]*.py", *(f"{folder}/*.py" for folder in folders), "_experiments/runs.py")
 
 

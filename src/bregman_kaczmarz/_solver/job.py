@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import math
 
 import numpy as np
 
 from .._basics.options import Method
-from .._basics.types import Array
 from .._stages.rows import row_steps
-from .._stages.stage import Stage, Stop, Task, at_rest
+from .._stages.stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
 from .._stages.sweeps import sweeps
 from .._system.damped import Damped, Enlarged
 from .._system.potential import built_in, check_potential
@@ -18,13 +18,16 @@ from .._system.system import System
 from ..methods import State
 from ..potentials import Sparse
 from ..sketches import Blocks, Rows
-from . import auto
+from .default import Default
+from .fit import Fit
 from .observer import Observer
 from .request import Request
 from .result import Result
 from .resume import Checkpoint
 from .run import Run
 from .status import Ending, describe
+
+ROUGH = 2e-6  # a target above this share of ‖b‖ is taken for a level of noise
 
 
 class Job:
@@ -34,44 +37,83 @@ class Job:
     ----------
     scale, target : float
         What residuals are relative to, and the ‖Ax − b‖ to reach.
+    fit : Fit or None
+        The least-squares fit, once one is made.
     """
 
     def __init__(self, request: Request, given: System) -> None:
-        self.request, self.given = request, given
+        self.request, self.given, self.default = request, given, request.method.name == "auto"
         self.phi = check_potential(request.potential, given.n)
         self.past = request.resume._checkpoint if request.resume else None
+        self.reference = given.b
         if self.past:
             self.past.check(given)
-        self.scale = given.b_norm or given.misfit(self._first_x()) or 1.0
+        if not given.b_norm:
+            x = self.past.state.x if self.past else self.phi.grad_conjugate(np.zeros(given.n))
+            self.reference = given.residual(x[: given.n])
+        self.scale = given.b_norm or float(np.linalg.norm(self.reference)) or 1.0
         self.target = max(request.rtol * self.scale, request.atol)
-        self.fitted = True
-
-    def _first_x(self) -> Array:
-        if self.past:
-            return self.past.state.x[: self.given.n]
-        return self.phi.grad_conjugate(np.zeros(self.given.n))
+        self.fit: Fit | None = None
 
     def pose(self) -> tuple[Task, State]:
-        """Return the consistent problem to solve, and where to start."""
+        """Return the problem to solve, and where to start."""
         request, system, phi = self.request, self.given, self.phi
         if request.damp:
             system, phi = Damped(system, request.damp), Enlarged(phi, system.n)
         elif request.least_squares:
-            from .._stages.newton import best_fit
-
-            system, self.fitted = best_fit(system, self.phi, self.target)
+            self.fit = Fit(system, phi, self.target)
+            system = self.fit.system
         goal = self.target
         if 0 < system.floor <= goal:  # empty rows put a floor under the residual
             goal *= math.sqrt(1 - (system.floor / goal) ** 2)
         task = Task(system, phi, goal)
+        if self.default:
+            task = dataclasses.replace(task, rough=goal > ROUGH * self.scale and not request.damp)
+            noisy = request.atol > request.rtol * self.scale and task.rough
+            task = in_own_units(task) if noisy else free_of_units(task, self.reference)
         if self.past:
             return task, self.past.start(task, request.options, request.damp)
+        if self.default and self.fit:
+            return task, self.fit.start(task, 0)
         return task, at_rest(0, np.zeros(system.n), phi)
 
-    def named_stage(self, task: Task, start: State) -> Stage:
-        """Return the stage of the method that was asked for."""
+    def run(self, task: Task, start: State) -> tuple[Run, Stop]:
+        """Run the stages; return the run and why it ended."""
         request = self.request
-        method = Method("rem") if request.method.name == "auto" else request.method
+        history = request.resume.history if request.resume else None
+        observer = Observer(self.given, self.scale, request.record_every, request.callback, history)
+        steps = math.inf if request.max_steps is None else request.max_steps
+        run = Run(task, start, observer, start.k + steps)
+        if self.fit:
+            run.stages.append(self.fit.record)
+        if request.progress:
+            observer.open_bar(task.goal, start.k, run.last)
+        try:
+            if self.default and built_in(self.phi):
+                reason = self._run_default(run)
+            else:
+                reason = run.drive(lambda state: self._named_stage(task, state), run.now)
+            if reason is Stop.DIVERGED or (self.default and reason is Stop.MAX_STEPS):
+                run.fall_back()
+            observer.tick(run.k, run.now.misfit)
+        finally:
+            observer.close_bar()
+        return run, reason
+
+    def _run_default(self, run: Run) -> Stop:
+        """Solve, and use up the steps with "rem" if the caller asked for steps and no goal."""
+        default = Default(self.request, run, self.fit)
+        reason, self.fit = default.solve(self.target), default.fit
+        if self.target == 0 and self.request.max_steps is not None and not run.verdict():
+            reason = run.drive(lambda state: self._named_stage(run.task, state), run.now)
+        return reason
+
+    def _named_stage(self, task: Task, start: State) -> Stage:
+        """Return the stage of the method asked for, or the one that stands in for "auto"."""
+        request, method = self.request, self.request.method
+        if self.default:
+            own_phi = request.sketch is None and not built_in(self.phi)
+            method = Method("sweep" if own_phi else "rem")
         sketch = Rows() if request.sketch is None else request.sketch
         stage: Stage
         if method.name == "sweep" and isinstance(sketch, Blocks):
@@ -82,51 +124,34 @@ class Job:
             stage.limit = request.max_steps
         return stage
 
-    def run(self, task: Task, start: State) -> tuple[Run, Stop]:
-        """Run the stages; return the run and why it ended."""
-        request, default = self.request, self.request.method.name == "auto"
-        history = request.resume.history if request.resume else None
-        observer = Observer(self.given, self.scale, request.record_every, request.callback, history)
-        steps = math.inf if request.max_steps is None else request.max_steps
-        run = Run(task, start, observer, start.k + steps)
-        if request.progress:
-            observer.open_bar(task.goal, start.k, run.last)
-        try:
-            if default and built_in(self.phi) and not request.damp:
-                reason = auto.follow(run, self)
-            else:
-                reason = run.drive(lambda state: self.named_stage(task, state), run.now)
-            if reason is Stop.DIVERGED or (
-                default and reason not in (Stop.CONVERGED, Stop.CALLBACK)
-            ):
-                run.fall_back()
-            observer.tick(run.k, run.now.misfit)
-        finally:
-            observer.close_bar()
-        return run, reason
-
     def conclude(self, run: Run, reason: Stop) -> tuple[Result, bool]:
         """Return the result, and whether it deserves a warning."""
-        request, system, state = self.request, run.task.system, run.now.state
+        request, x = self.request, run.now.state.x[: self.given.n]
+        system = run.task.system if request.least_squares or request.damp else self.given
         barred = system.floor > self.target
         if reason is Stop.CONVERGED and barred:
             reason = Stop.IMPOSSIBLE
-        elif reason is Stop.CONVERGED and not self.fitted:
+        elif reason is Stop.CONVERGED and self.fit and not self.fit.settled:
             reason = Stop.UNFITTED
         elif reason is Stop.MAX_STEPS and self.target == 0:
             reason = Stop.FIXED
         residual, converged = run.note(0.0, always=True), reason is Stop.CONVERGED
+        doubt = max(run.doubt, run.lag, self.fit.doubt if self.fit else 0)
         ending = Ending(
             reason=reason,
             steps=run.k,
             residual=residual,
             impossible=system.impossible if barred else system.impossible[:0],
-            bounded=isinstance(self.phi, Sparse) and self.phi._bounded,
+            phi=self.phi if isinstance(self.phi, Sparse) else None,
+            x=x,
             least_squares=bool(request.least_squares),
+            uneven=run.now.plain <= run.task.goal < run.now.misfit,
+            doubt=doubt if self.default and not run.task.rough else 0.0,
+            accuracy=self.target / self.scale,
         )
         result = Result(
-            x=state.x[: self.given.n].copy(),
-            x_dual=state.x_dual[: self.given.n].copy(),
+            x=x.copy(),
+            x_dual=run.now.state.x_dual[: self.given.n].copy(),
             converged=converged,
             status=describe(ending),
             steps=run.k,

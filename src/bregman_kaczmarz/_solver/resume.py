@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.types import Array
+from .._basics.types import Array, norm
 from .._stages.stage import Task, at_rest
 from .._system.system import System
 from ..methods import State
@@ -47,7 +48,7 @@ class Checkpoint(NamedTuple):
         same = self.shape == (system.m, system.n)
         if same:
             change = abs(system.with_rhs(self.b).misfit(x) - self.misfit)
-            same = change <= SAME * (self.misfit + system.A_norm * float(np.linalg.norm(x)))
+            same = change <= SAME * (self.misfit + math.sqrt(self.norms2.sum()) * norm(x))
         if not same or not np.allclose(self.norms2, system.norms2, rtol=SAME, atol=0):
             raise ValueError("resume comes from a different A; a run continues only on the same")
 

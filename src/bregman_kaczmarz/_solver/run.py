@@ -35,6 +35,8 @@ class Run:
         The latest look, the one of least misfit, and the latest that is sound.
     stages : list of StageRecord
         What has run.
+    doubt, lag : float
+        Guesses at the relative error in x: the stages' own, and one from the last two looks.
     """
 
     now: Look
@@ -50,15 +52,15 @@ class Run:
         """Turn to a task."""
         self.task = task
         self._see(start, task.system.residual(start.x), sound=True)
-        self.best = self.now
+        self.best, self.doubt, self.lag = self.now, 0.0, 0.0
         self.ceiling = ALARMING * max(self.now.misfit, task.system.b_norm)
 
     def drive(self, make: Callable[[State], Stage], start: Look) -> Stop:
         """Make a stage from a state, and advance it until there is a reason to stop."""
-        clock, first = time.perf_counter(), self.k
+        clock, first, self.now = time.perf_counter(), self.k, start
         stage = make(dataclasses.replace(start.state, k=first))
         end = min(first + stage.limit, self.last)
-        reason = self.verdict() or stage.outcome
+        reason = self._reason(stage)
         while not reason and self.k < end:
             self._advance(stage, int(min(self.k + stage.batch(self.now.misfit), end)))
             if stage.wants_look() or stage.outcome or self.observer.stop or self.k >= end:
@@ -67,10 +69,16 @@ class Run:
             self.observer.tick(
                 self.k, max(guess, NEAR * self.task.goal) if guess > 0 else self.now.misfit
             )
-            reason = self.verdict() or stage.outcome
+            reason = self._reason(stage)
         self.seconds += stage.seconds
         self.stages.append(StageRecord(stage.name, self.k - first, time.perf_counter() - clock))
         return reason or Stop.MAX_STEPS
+
+    def _reason(self, stage: Stage) -> Stop | None:
+        verdict = self.verdict()
+        if verdict is Stop.CONVERGED and stage.refines and not self.observer.stop:
+            return stage.outcome
+        return verdict or stage.outcome
 
     def verdict(self) -> Stop | None:
         """Return the reason to stop at the latest look, if there is one."""
@@ -102,8 +110,13 @@ class Run:
                 self.observer.note(self.k, stage.state().x, self.seconds + stage.seconds, None)
 
     def _look(self, stage: Stage) -> None:
-        state = stage.state()
+        state, before = stage.state(), self.now
         self._see(state, stage.residual(state), stage.sound)
+        if 0 < self.now.misfit < before.misfit and state.x.any():
+            # If the rest of the residual goes as the last part did, x still has this far to go.
+            moved = norm(state.x - before.state.x) / norm(state.x)
+            self.lag = moved * self.now.misfit / before.misfit
+        self.doubt = max(self.doubt, stage.doubt)
         if self.now.misfit < self.best.misfit:
             self.best = self.now
         stage.review(self.now.misfit)

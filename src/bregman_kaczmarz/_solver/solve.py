@@ -54,8 +54,8 @@ def solve(
     method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
         "bk", "em" and "rem" are Algorithms 1, 2 and 3; "exact" is the exact-step method.
         "sweep" takes sweeps of "bk" in an order shuffled once, with momentum once a sweep.
-        "auto" takes "rem" steps while they pay, then Newton steps on the support of x.
-        With a φ of your own it is "rem".
+        "auto" chooses among sweeps and factorisations; `Result.stages` says what ran. The
+        units of an equation do not change its answer to a system that has a solution.
     sketch : Rows, Blocks, Gaussian or Sketch, default Rows()
     rtol, atol : float
         Stop once ‖Ax − b‖ ≤ max(rtol·‖b‖, atol). For noisy data, set `atol` a little above

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._basics.types import Indices
+import numpy as np
+
+from .._basics.types import Array, Indices
 from .._stages.stage import Stop
+from ..potentials import Sparse
+
+LARGE_LAM = 100  # times the largest entry of x; a few times is all that sparsity needs
+DOUBTFUL, LEAST_DOUBT = 1e3, 1e-6  # an error is worth a word above 1e3·rtol, and above 1e-6
 
 _NOISE = "set atol to the norm of the noise in b, or pass least_squares=True"
-_SCALE = "A may be too ill-conditioned: scale its rows and columns"
+_SCALE = "A may be too ill-conditioned: scale its columns, pass damp"
 
 
 class _Words(NamedTuple):
@@ -39,7 +45,8 @@ _WORDS = {
     ),
     Stop.ROUNDING: _Words(
         "rounding errors allow no smaller residual",
-        "Raise rtol, or lower λ if it is far larger than the entries of x.",
+        "Raise rtol.",
+        f"If b is measured data, {_NOISE}.",
     ),
     Stop.STALLED: _Words(
         "the residual stopped falling", f"{_SCALE}, or raise rtol.", f"For noisy data, {_NOISE}."
@@ -52,6 +59,8 @@ _WORDS = {
     Stop.FIXED: _Words("took the steps asked for"),
     Stop.IMPOSSIBLE: _Words("all rows that are not empty are solved"),
 }
+_SETTLED = Stop.CONVERGED, Stop.INCONSISTENT, Stop.ROUNDING
+_HARD = Stop.MAX_STEPS, Stop.BUDGET, Stop.ROUNDING, Stop.STALLED
 
 
 class Ending(NamedTuple):
@@ -61,8 +70,12 @@ class Ending(NamedTuple):
     steps: int
     residual: float
     impossible: Indices  # the empty rows that bar convergence
-    bounded: bool
+    phi: Sparse | None
+    x: Array
     least_squares: bool
+    uneven: bool  # the rule is met, but not with the rows scaled to unit norm
+    doubt: float  # a guess at the relative error in x
+    accuracy: float  # the relative residual asked for
 
 
 def describe(end: Ending) -> str:
@@ -70,13 +83,36 @@ def describe(end: Ending) -> str:
     unit = "step" if end.steps == 1 else "steps"
     where = f"after {end.steps:,} {unit}, at a relative residual of {end.residual:.3g}"
     if end.reason is not Stop.CONVERGED:
-        cause = _WORDS[end.reason].cause.format(within=" within the bounds" if end.bounded else "")
-        sentences = [f"Not converged {where}: {cause}.", *_advice(end)]
+        within = " within the bounds" if end.phi and end.phi._bounded else ""
+        cause = _WORDS[end.reason].cause.format(within=within)
+        sentences = [f"Not converged {where}: {cause}.", *_suspects(end), *_advice(end)]
     elif end.least_squares:
         sentences = [f"Converged to a least-squares solution {where}."]
     else:
         sentences = [f"Converged {where}."]
+    if end.doubt > max(DOUBTFUL * end.accuracy, LEAST_DOUBT) and end.reason in _SETTLED:
+        sentences.append(
+            "The problem is ill-conditioned, so the residual does not pin x down: its relative "
+            f"error may be {min(end.doubt, 1):.0e} or more."
+        )
     return " ".join(filter(None, sentences))
+
+
+def _suspects(end: Ending) -> list[str]:
+    """Name what may have made the problem hard."""
+    found = []
+    if end.uneven:
+        found.append("That residual hides equations in small units, which are not solved yet.")
+    if end.phi and end.reason in _HARD and np.any(end.phi.lam):
+        size = np.abs(end.x).max()
+        if size == 0:
+            found.append("No entry of x has left 0 yet, so λ may be too large: lower λ.")
+        elif (ratio := np.median(end.phi.lam) / size) > LARGE_LAM:
+            found.append(
+                f"λ is {ratio:.2g} times the largest entry of x, which costs steps and digits: "
+                "lower λ."
+            )
+    return found
 
 
 def _advice(end: Ending) -> list[str]:

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from .._basics import costs
 from .._basics.options import Method
 from .._basics.types import Array, Matrix
 from .._compiled.steps import first_under
-from .._stages import costs
 from .._stages.rows import CompiledRowSteps
 from .._stages.stage import Task, at_rest
 from .._system.system import System

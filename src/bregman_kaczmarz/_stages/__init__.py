@@ -1,1 +1,1 @@
-"""The ways to move x*, one file each, and the linear algebra that they share."""
+"""The ways to move x*, one file each."""

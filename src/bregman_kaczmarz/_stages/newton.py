@@ -1,4 +1,4 @@
-"""Newton steps on the support of x: what `method="auto"` turns to when rows are slow.
+"""Newton steps on the entries of x that move.
 
 A step is x* ← x* + Aᵀw, where w approximately minimises
 
@@ -6,233 +6,169 @@ A step is x* ← x* + Aᵀw, where w approximately minimises
 
 Up to a constant, ψ is the Bregman distance to x̂ plus μ‖w‖²/2, so any w with ψ(w) < ψ(0)
 lowers that distance, and x* stays in the range of Aᵀ. The term in μ keeps w finite when
-Ax = b has no solution; the steps then lead to the least-squares solution of least φ. This
-is the augmented Lagrangian method, with a semismooth Newton method inside.
+Ax = b has no solution; the steps then lead to a least-squares solution. This is the augmented
+Lagrangian method with a semismooth Newton method inside (Li, Sun and Toh, 2018).
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.types import EPS, Array
+from .._algebra.hessian import Hessian
+from .._algebra.scaled import EVIDENCE
+from .._basics.types import EPS, Array, norm
 from .._compiled.potential import search_along
 from .._compiled.records import Line, Phi
-from .._system.potential import record
-from .._system.system import System
+from .._system.potential import feasible, primal, record
 from ..methods import State
-from ..potentials import Euclidean, Potential, Sparse
-from .gram import unique_fit
-from .hessian import Columns, WorkingSet
+from .stage import FULL_ACCURACY, Stage, Stop, Task
 
-LARGE = 400_000  # entries from which a pass over A costs more than managing a working set
-STATIONARY = 1e-11  # mean cosine between r and the columns, at a least-squares solution
-INNER = 30  # Newton iterations on one ψ
-PATIENCE = 6  # steps without gain, at the least μ, before giving up
-
-
-def _norm(v: Array) -> float:
-    return math.sqrt(v @ v)
-
-
-def _primal(z: Array, lam: float, box: Array | None) -> tuple[Array, Array]:
-    """Return x = ∇φ*(z), and which of its entries follow z."""
-    x, moves = z - np.minimum(np.maximum(z, -lam), lam), np.abs(z) >= lam
-    if box is None:
-        return x, moves
-    clipped = np.minimum(np.maximum(x, box[0]), box[1])
-    return clipped, moves & (clipped == x)
+MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
+INNER, QUICK = 30, 2  # Newton iterations on one ψ: the most, and few enough to lower μ tenfold
+INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of what the step gains
+LOOSEST, TIGHTEST = 0.1, 1e-3  # the accuracy asked of conjugate gradients
+FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
+ESCAPE = 0.15  # the first step carries entries with this share of the top slope out of ±λ
+LEAST_MU = 1e-15  # of ‖A‖², below which μ is lost in the rounding of the Gram matrix
+STATIONARY = 1e-12  # the mean cosine between r and the columns, at a least-squares solution
+PATIENCE = 4  # steps at the least μ that fail to halve r or its slope
+DRIFT = 1e-9  # of ‖x‖: the most rounding in Aᵀw that leaves x* in the range of Aᵀ
 
 
-def _feasible(v: Array, x: Array, box: Array | None) -> Array:
-    """Drop the entries of a direction that push x against a bound."""
-    return v if box is None else v * np.where(v > 0, x < box[1], x > box[0])
+class Descent(NamedTuple):
+    """The outcome of minimising ψ: w, x* + Aᵀw, and the Newton iterations that it took."""
+
+    w: Array
+    z: Array
+    iterations: int
 
 
-def _step_length(
-    z: Array, x: Array, v: Array, descent: float, curvature: float, lam: float, box: Array | None
-) -> float:
+def step_length(z: Array, x: Array, v: Array, descent: float, curvature: float, phi: Phi) -> float:
     """Minimise ψ along p, given v = Aᵀp, descent = −⟨∇ψ, p⟩ and curvature = μ‖p‖²."""
-    v = _feasible(v, x, box)  # those entries would add nothing but rounding errors
-    line = Line(z, 0.0, v, v, v @ x + descent, curvature)
-    return max(search_along(line, 0.0, Phi(lam, lam, None if box is None else tuple(box))), 0.0)
+    v = feasible(v, x, phi)  # the other entries would add nothing but rounding errors
+    return max(search_along(Line(z, 0.0, v, v, v @ x + descent, curvature), 0.0, phi), 0.0)
 
 
 def minimise_psi(
-    A: Columns, z: Array, r0: Array, mu: float, lam: float, box: Array | None,
-    least_gain: float, rounding: float, target: float,
-) -> tuple[Array, Array, int]:  # fmt: skip
-    """Return w, z + Aᵀw and the iterations used, starting from the residual r0 = b − Ax."""
-    x0, moves = _primal(z, lam, box)
-    x, w, r, g = x0, np.zeros(len(r0)), r0, r0  # g = −∇ψ(w)
-    rtol = 0.1
-    for count in range(1, INNER + 1):  # noqa: B007 (returned below)
-        p = A.solve(np.flatnonzero(moves), mu, g, rtol)
-        v = A.transposed_times(p)
-        t = _step_length(z, x, v, float(g @ p), mu * (p @ p), lam, box)
-        z, w = z + t * v, w + t * p
-        x, moves = _primal(z, lam, box)
-        r = r0 - A.times(x - x0)
-        g = r - mu * w
-        goal = max(0.2 * min(_norm(r), max(_norm(r - r0), least_gain)), rounding)
-        if t == 0 or _norm(g) <= goal or _norm(r) <= target or A.work > A.budget:
+    A: Hessian, phi: Phi, z: Array, r0: Array, mu: float, enough: Callable[[Array], float]
+) -> Descent:
+    """Start from the residual r0 = b − Ax, and stop once ‖∇ψ‖ ≤ enough(r)."""
+    x0, moving = primal(z, phi)
+    x, w, g, rtol = x0, np.zeros(len(r0)), r0, LOOSEST  # g = −∇ψ(w)
+    for count in range(1, INNER):
+        solve = A.solver(moving, mu, rtol)
+        p = solve(g) if solve else np.zeros(len(g))
+        if not 0 < g @ p < math.inf:
             break
-        rtol = min(0.1, max(goal / _norm(g), 1e-3))
-    return w, z, count
+        v = A.transposed_times(p)
+        t = step_length(z, x, v, float(g @ p), mu * norm(p) ** 2, phi)
+        z, w = z + t * v, w + t * p
+        x, moving = primal(z, phi)
+        r = r0 - A.times(x - x0)
+        g, goal = r - mu * w, enough(r)
+        if t == 0 or norm(g) <= goal or A.work > A.budget():
+            return Descent(w, z, count)
+        rtol = min(LOOSEST, max(goal / norm(g), TIGHTEST))
+    return Descent(w, z, INNER)
 
 
-class Newton:
-    """Takes Newton steps from a given x*, and chooses μ as it goes.
+class Newton(Stage):
+    """Takes Newton steps, and lowers μ as fast as they allow. `r` is the scaled residual."""
 
-    Attributes
-    ----------
-    z, x, r : ndarray
-        x*, x and b − Ax.
-    misfit : float
-        ‖r‖.
-    outcome : str or None
-        Why further steps are useless: "inconsistent", "rounding", "stalled" or "budget".
-    """
+    name, limit = "newton", MOST_STEPS
 
-    def __init__(
-        self, system: System, phi: Sparse, z: Array, mu: float = math.inf, budget: float = 0
-    ) -> None:
-        self.system, self.lam, box = system, phi.lam, record(phi, system.n).box
-        self.box = box and np.stack([np.full(system.n, bound) for bound in box])
-        self.A = Columns(system)
-        self.A.budget = budget or max(4e10, 2000 * self.A.pass_cost)
-        self.set = None
-        if self.lam > 0 and system.indices is None and len(system.data) >= LARGE:
-            self.set = WorkingSet(system)
-        self._go_to(z)
-        self.outcome: str | None = None
-        self.lowest = self.misfit
-        # Column norms cost a pass, so their mean stands in for them until it matters.
-        self.columns: Array | float = system.A_norm / math.sqrt(system.n)
-        self.best, self.idle, self.retreats = (math.inf, math.inf), 0, 30
-        self.slope = self.A.transposed_times(self.r)  # Aᵀr, or after a step its estimate μAᵀw
-        self.mu = min(mu, 0.1 * system.A_norm**2 / min(system.m, system.n))
-        if self.lam > 0:  # a first step that carries the likeliest entries out of the dead zone
-            self.mu = min(self.mu, 0.15 * np.abs(self.slope).max() / self.lam)
-        self.mu = max(self.mu, self._least_mu())
-        self.ahead = z + self.slope / self.mu
+    def __init__(self, task: Task, start: State, A: Hessian) -> None:
+        super().__init__(task, start)
+        self.A, self.phi = A, record(task.phi, task.system.n)
+        self.refines = A.exact and not task.rough
+        self._go_to(start.x_dual)
+        self.slope = A.transposed_times(self.r)
+        self.least_mu = LEAST_MU * A.norm**2
+        self.mu = max(self._first_mu(), self.least_mu)
+        self.lowest, self.idle, self.drift = (math.inf, math.inf), 0, 0.0
+
+    def _first_mu(self) -> float:
+        mu = FIRST_MU * self.A.norm**2 / min(self.task.system.m, self.task.system.n)
+        if self.phi.typical_lam > 0:
+            mu = min(mu, ESCAPE * np.abs(self.slope).max() / self.phi.typical_lam)
+        if not self.refines:
+            return mu
+        if self.task.linear:
+            return 0.0
+        return mu * min(norm(self.r) / (norm(self.A.b) or 1), 1) ** 2
 
     def _go_to(self, z: Array) -> None:
-        self.z, (self.x, self.moves) = z, _primal(z, self.lam, self.box)
-        if self.set and np.count_nonzero(self.x[self.set.index]) == np.count_nonzero(self.x):
-            self.r = self.system.b - self.set.times(self.x[self.set.index])
-        else:
-            self.r = self.system.b - self.A.times(self.x)
-        self.misfit = _norm(self.r)
+        x, self.moving = primal(z, self.phi)
+        self.now, self.r = State(self.k, x, z, np.zeros(len(z)), 0.0, 0.0), self._residual(x)
 
-    def state(self, k: int) -> State:
-        """Return the iterate as step k of a run. It has no momentum."""
-        return State(k, self.x, self.z, np.zeros(len(self.z)), 0.0, 0.0)
+    def _residual(self, x: Array) -> Array:
+        return self.A.b - self.A.times(x)
 
-    def step(self, target: float) -> None:
-        """Take one step, to a residual not much below `target`."""
-        r0, mu = self.r, self.mu
-        least_gain = _norm(_feasible(self.slope, self.x, self.box)) / self.system.A_norm
-        goals = least_gain, self._rounding() / 10, target
-        count, dx = 1, None
-        if self.lam == 0 and self.box is None and r0.any():  # x = x*, so all is linear
-            dx = self.A.least_squares(r0, 0.999 * target / _norm(r0))
-        if dx is not None:
-            self._go_to(self.z + dx)
-        elif self.set is not None and self._choose_columns(self.set):
-            W = self.set.index
-            box = None if self.box is None else self.box.take(W, axis=1)
-            w, _, count = minimise_psi(self.set, self.z[W], r0, mu, self.lam, box, *goals)
-            v = self.A.transposed_times(w)  # the step's one pass over A
-            t = _step_length(self.z, self.x, v, r0 @ w, mu * (w @ w), self.lam, self.box)
-            self.ahead, self.slope = self.z + v, mu * v
-            self._go_to(self.z + t * v)
-        else:
-            _, z, count = minimise_psi(self.A, self.z, r0, mu, self.lam, self.box, *goals)
-            self.ahead, self.slope = 2 * z - self.z, mu * (z - self.z)
-            self._go_to(z)
+    def residual(self, state: State) -> Array:
+        """Return the residual that the step has left."""
+        return self.r / self.A.scales
 
-        gain = self.misfit / self.lowest if self.lowest else 1.0
-        self.lowest = min(self.lowest, self.misfit)
-        if count == INNER and self.retreats > 0:  # too bold a step for Newton's method
-            self.mu, self.retreats = 3 * mu, self.retreats - 1
-        elif count > INNER / 3:
-            self.mu *= 0.3
-        else:
-            self.mu *= min(0.1 if count <= 2 else 0.3, gain, 10 * gain**2)
-        self.mu = max(self.mu, self._least_mu())
-        at_least_mu = mu < 2 * self._least_mu()
-        steep = (
-            _norm(_feasible(self.slope, self.x, self.box)) > 1e-3 * self.system.A_norm * self.misfit
-        )
-        if gain > 0.8 and (at_least_mu or not steep or count == 1):
-            self._judge(at_least_mu)
-        if self.A.work + (self.set.work if self.set else 0) > self.A.budget:
-            self.outcome = self.outcome or "budget"
+    def step(self) -> None:
+        """Minimise ψ, choose the next μ, and see whether to go on."""
+        before, r0, mu = self.now, self.r, self.mu
+        least_gain = norm(feasible(self.slope, before.x, self.phi)) / self.A.norm
+        floor = self._rounding() / 10
 
-    def _choose_columns(self, columns: WorkingSet) -> bool:
-        """Cover the support and the entries about to join it, if there is room."""
-        score = np.abs(self.ahead)
-        if self.box is not None:
-            score[np.where(self.ahead > 0, self.x >= self.box[1], self.x <= self.box[0])] = 0
-        score[self.moves] = np.inf
-        wanted = np.count_nonzero(score > self.lam)
-        wanted = min(wanted, 2 * np.count_nonzero(self.moves) + 20) + 20
-        if wanted > columns.most:
-            return False
-        new = np.argpartition(score, -wanted)[-wanted:]
-        if len(columns.index) + np.count_nonzero(~columns.holds[new]) > columns.most:
-            columns.clear()
-        columns.add(np.sort(new[~columns.holds[new]]))
-        return True
+        def enough(r: Array) -> float:
+            if not self.refines and self.task.misfit(r / self.A.scales) <= self.task.goal:
+                return math.inf
+            return max(INEXACT * min(norm(r), max(norm(r - r0), least_gain)), floor)
 
-    def _judge(self, at_least_mu: bool) -> None:
-        """After a step of little gain, tell a plateau from the end."""
-        self.slope = self.A.transposed_times(self.r)
-        # Column by column, or a short one could not get a hearing beside a long one.
-        self.columns = self.system.column_norms
-        slopes = _feasible(self.slope, self.x, self.box) / np.where(self.columns, self.columns, 1)
-        r, slope = self.misfit, _norm(slopes) / math.sqrt(len(slopes))
-        gained = r < 0.9 * self.best[0] or slope < 0.5 * self.best[1]
-        if gained:
-            self.best, self.idle = (min(r, self.best[0]), min(slope, self.best[1])), 0
-        self.idle += at_least_mu and not gained
-        if r <= self._rounding() or (self.idle >= PATIENCE and r <= 1000 * self._rounding()):
-            self.outcome = "rounding"
-        elif slope <= STATIONARY * r:
-            self.outcome = "inconsistent"
-        elif self.idle >= PATIENCE:
-            self.outcome = "inconsistent" if slope <= self._rounding() + 1e-9 * r else "stalled"
-        if self.outcome == "stalled":
-            self._rescue()
+        w, z, iterations = self._descend(enough)
+        self._go_to(z)
+        self.slope = mu * (z - before.x_dual)  # Aᵀr, without the rounding in r
+        self.drift += EPS * self.A.norm * norm(w) / math.sqrt(len(w))
+        self.sound = self.drift <= DRIFT * norm(self.now.x)
+        gain = norm(self.r) / norm(r0) if r0.any() else 0.0
+        self.mu = max(mu * _change_of_mu(iterations, gain), self.least_mu)
+        self.outcome = self.outcome or self._judge(gain, at_least_mu=mu < 10 * self.least_mu)
 
-    def _rescue(self) -> None:
-        """Solve directly if the solution is unique; then every x* is in the range of Aᵀ."""
-        x = unique_fit(self.system)
-        if x is not None and np.array_equal(_primal(x, 0.0, self.box)[0], x):
-            self._go_to(x + self.lam * np.sign(x))
-            self.outcome = "rounding" if self.misfit <= 1000 * self._rounding() else "inconsistent"
+    def _descend(self, enough: Callable[[Array], float]) -> Descent:
+        return minimise_psi(self.A, self.phi, self.now.x_dual, self.r, self.mu, enough)
 
     def _rounding(self) -> float:
-        """Return the residual that rounding x* alone can cause."""
-        return 2 * EPS * (self.system.b_norm + _norm(self.columns * self.z * self.moves))
+        return self.A.rounding(self.now.x_dual * self.moving)
 
-    def _least_mu(self) -> float:
-        """Keep μ above the rounding in BᵀB, and the rounding in Aᵀw ≈ Aᵀr/μ far below x*."""
-        norm = self.system.A_norm
-        size = max(_norm(self.z * self.moves), self.lam, self.misfit / norm)
-        return max(1e-15 * norm**2, 1e-7 * norm * self.misfit / size if size else 0)
+    def _judge(self, gain: float, at_least_mu: bool) -> Stop | None:
+        """Tell a plateau from the end."""
+        r, rounding = norm(self.r), self._rounding()
+        met = self.task.misfit(self.residual(self.now)) <= self.task.goal
+        accurate = r <= rounding or (met and r <= FULL_ACCURACY * norm(self.A.b))
+        if accurate and (gain > FULL_ACCURACY or r == 0):  # a single leap leaves the bias of μ
+            return Stop.ROUNDING
+        slope = self._steepness(self.slope)
+        stationary = gain > 0.5 and slope <= STATIONARY * r and r > EVIDENCE * rounding
+        flat = STATIONARY * r + rounding
+        # The step may have failed to move x*, so the true slope must agree.
+        if stationary and self._steepness(self.A.transposed_times(self.r)) <= flat:
+            return Stop.INCONSISTENT
+        if r < self.lowest[0] / 2 or slope < self.lowest[1] / 2:
+            self.lowest, self.idle = (min(r, self.lowest[0]), min(slope, self.lowest[1])), 0
+        elif at_least_mu:
+            self.idle += 1
+        if self.idle >= PATIENCE:
+            return Stop.STALLED if r > 100 * rounding else Stop.ROUNDING
+        return Stop.BUDGET if self.A.work > self.A.budget() else None
+
+    def _steepness(self, slope: Array) -> float:
+        """Measure Aᵀr column by column, or a short one could not be heard beside a long one."""
+        slopes = feasible(slope, self.now.x, self.phi) / self.A.columns
+        return norm(slopes) / math.sqrt(len(slopes))
 
 
-def best_fit(system: System, phi: Potential, target: float) -> tuple[System, bool]:
-    """Replace b by the nearest Ax within φ's bounds; tell whether that fit settled."""
-    plain = Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
-    x = plain.grad_conjugate(np.zeros(system.n))
-    settled = system.misfit(x) == 0
-    if not settled:
-        newton = Newton(system, plain, np.zeros(system.n))
-        while not newton.outcome and newton.misfit > target / 100:
-            newton.step(target / 100)
-        x, settled = newton.x, newton.outcome not in ("stalled", "budget")
-    return system.with_rhs(system.times(x)), settled
+def _change_of_mu(iterations: int, gain: float) -> float:
+    """Be the bolder, the easier the last step was and the more it lowered the residual."""
+    if iterations == INNER:
+        return 3.0
+    if iterations > INNER / 3:
+        return 0.3
+    return min(0.1 if iterations <= QUICK else 0.3, gain, 10 * gain**2)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import methods
+from .._basics import costs
 from .._basics.options import METHODS, Method
 from .._basics.types import Array, Indices, Matrix, real_array
 from .._compiled import alias, steps
@@ -17,7 +18,6 @@ from .._system.damped import Damped
 from .._system.potential import built_in, record
 from ..methods import State, Step
 from ..sketches import Blocks, Gaussian, Sketch
-from . import costs
 from .pace import Pace
 from .partition import Partition
 from .stage import Stage, Task
@@ -42,7 +42,7 @@ class RowSteps(Stage):
         if isinstance(sketch, Blocks):
             self.partition = Partition(sketch, self.system.norms2)
             self.sweep = self.partition.count
-        self.entries = len(self.system.data) / self.sweep
+        self.entries = self.system.entries / self.sweep
         self.method = self._with_restart(method)
         self.cost = self._prepare(start)
         self.limit = max(int(min(costs.SECONDS / self.cost, MOST_STEPS)), LEAST_SWEEPS * self.sweep)

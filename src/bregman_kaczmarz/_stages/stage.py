@@ -5,14 +5,18 @@ from __future__ import annotations
 import enum
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._basics.types import Array, norm
+from .._system.potential import built_in, undamped
 from .._system.system import System
 from ..methods import State
-from ..potentials import Potential
+from ..potentials import Potential, Sparse
+
+FULL_ACCURACY = 1e-13  # the relative residual at which a stage that refines may stop
+LENIENT = 10  # a rough rtol may stand for noise, which scaling magnifies in the short rows
 
 
 class Stop(enum.Enum):
@@ -33,15 +37,49 @@ class Stop(enum.Enum):
 
 @dataclass(frozen=True)
 class Task:
-    """Minimise `phi` subject to `system`, until the misfit is at most `goal`."""
+    """Minimise `phi` subject to `system`, until the misfit is at most `goal`.
+
+    Attributes
+    ----------
+    scales : ndarray of shape (m,)
+        What the stages that see all of A multiply its rows by.
+    evenness : float
+        The scaled residual, times this, must meet the goal as well.
+    rough : bool
+        Whether the goal is a level of noise, which x should not be fitted below.
+    """
 
     system: System
     phi: Potential
     goal: float
+    scales: Array = field(default_factory=lambda: np.ones(1))
+    evenness: float = 0.0
+    rough: bool = False
 
     def misfit(self, r: Array) -> float:
         """Measure a residual b − Ax."""
-        return norm(r)
+        if self.evenness == 0:
+            return norm(r)
+        return max(norm(r), self.evenness * norm(self.scales * r))
+
+    @property
+    def linear(self) -> bool:
+        """Whether x = x*, so that the answer is A⁺b."""
+        phi = undamped(self.phi)
+        return built_in(phi) and isinstance(phi, Sparse) and not (phi._bounded or np.any(phi.lam))
+
+
+def in_own_units(task: Task) -> Task:
+    """Scale all rows alike. Noise, and a least-squares fit, are in the caller's units."""
+    norms2 = task.system.norms2
+    return replace(task, scales=np.full(len(norms2), (norms2.mean() or 1) ** -0.5), evenness=0.0)
+
+
+def free_of_units(task: Task, r: Array) -> Task:
+    """Scale the rows to unit norm, and ask for the same gain over the residual r there too."""
+    scales = np.where(task.system.norms2 > 0, task.system.norms2, 1) ** -0.5
+    evenness = norm(r) / (norm(scales * r) or 1)
+    return replace(task, scales=scales, evenness=evenness / LENIENT if task.rough else evenness)
 
 
 class Stage:
@@ -63,6 +101,10 @@ class Stage:
         Set once further steps are useless.
     sound : bool
         Whether x* stays in the range of Aᵀ even if Ax = b has no solution.
+    refines : bool
+        Whether to go on past the goal: with a factor at hand, full accuracy is cheap.
+    doubt : float
+        How far off x may be, relative to its norm, if the stage can tell.
     """
 
     name: str
@@ -71,6 +113,8 @@ class Stage:
     seconds = 0.0
     outcome: Stop | None = None
     sound = True
+    refines = False
+    doubt = 0.0
 
     def __init__(self, task: Task, start: State) -> None:
         self.task, self.k, self.now = task, start.k, start

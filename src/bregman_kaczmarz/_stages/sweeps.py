@@ -5,25 +5,28 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from .. import methods
+from .._basics import costs
 from .._basics.options import Method
-from .._basics.types import EPS, Array, Indices, norm
+from .._basics.types import EPS, NOISE, Array, Indices, norm
 from .._compiled import sweep
 from .._compiled.records import Scratch, Tally
 from .._system.potential import built_in, record, undamped
 from ..methods import State, Step
 from ..sketches import Blocks
-from . import costs
 from .extrapolation import Directions, extrapolate
 from .pace import NEAR
 from .partition import Partition
-from .stage import Stage, Task
+from .stage import Stage, Stop, Task
 
 LEAST_SWEEPS = 2000  # in the default limit on steps
 ROUTINE = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
+TRIAL, FEW = 10, 50  # sweeps before their rate is judged; sweeps left that need no judging
+PLATEAU = 0.05  # of a rival's cost, spent in the hope that a plateau ends
 PLAIN = Method("bk")
 
 
@@ -42,6 +45,7 @@ class Sweeps(Stage):
     """Takes sweeps in plain NumPy, for any φ. `cost` is the rough work of one sweep."""
 
     name, sound = "sweep", False
+    rival: Callable[[], float] | None = None  # the cost of what would run instead
 
     def __init__(
         self, task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
@@ -62,6 +66,7 @@ class Sweeps(Stage):
         self.sweep, self.first = len(self.order), self.k
         self.cost = self._prepare() + costs.TURN + costs.NUMPY_ENTRY * n
         self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
+        self.looks: list[tuple[int, float]] = [(0, math.inf)]
         self.seen, self.ratio, self.next_look = math.nan, 1.0, self.k + self.sweep
 
     def _room(self, n: int) -> tuple[Array, Array]:
@@ -75,13 +80,15 @@ class Sweeps(Stage):
     def _prepare(self) -> float:
         """Get ready for steps, and return the cost of those in a sweep."""
         step = costs.NUMPY_STEP + costs.NUMPY_ENTRY * self.system.n
-        return self.sweep * step + len(self.system.data)
+        return self.sweep * step + self.system.entries
 
     def step(self) -> Step:
         """Take one step, and show it. The last of a sweep includes the extrapolation."""
         SA, Sb = self.system.sketched(self.partition.rows(self.order[self.position]))
+        r, (s, effort, seen) = SA @ self.now.x - Sb, self.tally
+        if self.partition.size > 1 and norm(r) <= NOISE * norm(Sb):
+            SA, Sb = 0 * SA, 0 * Sb  # on dependent rows, a step along noise can be a long one
         step = methods.take_step(self.now, SA, Sb, self.task.phi, PLAIN)
-        r, (s, effort, seen) = SA @ step.before.x - Sb, self.tally
         self.z, self.d = step.x_dual, self.d + step.d
         self.tally = Tally(s + step.s, effort + step.d @ step.d, seen + r @ r)
         self.position += 1
@@ -132,10 +139,28 @@ class Sweeps(Stage):
         return self.position == 0 and (near or self.k >= self.next_look)
 
     def review(self, misfit: float) -> None:
-        """Calibrate the estimate."""
+        """Calibrate the estimate, and give way to a rival that would be quicker."""
+        self.looks.append((self.k - self.first, misfit))
+        if self.rival and not self._pays(self.rival):
+            self.outcome = Stop.STALLED
         self.next_look = self.first + int(ROUTINE * (self.k - self.first))
         if self.seen > 0 and self.position == 0:
             self.ratio = misfit / self.seen
+
+    def _pays(self, rival: Callable[[], float]) -> bool:
+        """Tell whether to go on, judging by the rate over the later half of the steps."""
+        steps, misfit = self.looks[-1]
+        if steps < TRIAL * self.sweep:
+            return True
+        then, before = [look for look in self.looks if 2 * look[0] <= steps][-1]
+        goal = max(self.task.goal, EPS * self.system.b_norm)
+        left = math.inf
+        if 0 < misfit < before:
+            left = (steps - then) * math.log(misfit / goal) / math.log(before / misfit)
+        if left < FEW * self.sweep:  # not worth asking what the rival costs
+            return True
+        affordable = self.sweep * rival() / self.cost
+        return left < affordable or steps < PLATEAU * affordable
 
 
 class CompiledSweeps(Sweeps):
@@ -148,7 +173,7 @@ class CompiledSweeps(Sweeps):
         return pairs[:, 0], pairs[:, 1]
 
     def _prepare(self) -> float:
-        system, entries = self.system, len(self.system.data)
+        system, entries = self.system, self.system.entries
         self.equations, self.phi = (
             system.equations(),
             record(undamped(self.task.phi), system.A.shape[1]),

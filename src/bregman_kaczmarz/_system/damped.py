@@ -34,6 +34,14 @@ class Damped(System):
         """Return Aᵀw and damp·w as one vector."""
         return np.concatenate([self.base.transposed_times(w), self.damp * w])
 
+    def column_norms(self, scales: Array) -> Array:
+        """Return the norm of each column, with the rows scaled."""
+        return np.concatenate([self.base.column_norms(scales), self.damp * scales])
+
+    def diagonal(self, weights: Array) -> Array:
+        """Return what the identity adds to A·diag(weights)·Aᵀ."""
+        return self.damp**2 * weights[self.base.n :]
+
     def sketched(self, rows: slice) -> tuple[Matrix, Array]:
         """Return some rows of the system."""
         SA, Sb = self.base.sketched(rows)[0], self.b[rows]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from .._basics.types import Array, non_negative, real_array
+from .._basics.types import Array, Indices, non_negative, real_array
 from .._compiled.potential import evaluate
 from .._compiled.records import Phi
 from ..potentials import Euclidean, Potential, Sparse
@@ -38,11 +40,27 @@ def record(phi: Potential, n: int) -> Phi:
     return Phi(lam, base.lam, (padded(base.lower, -np.inf), padded(base.upper, np.inf)))
 
 
+def restricted(phi: Phi, index: Indices) -> Phi:
+    """Return φ for some of the entries."""
+
+    def part(value: Any) -> Any:
+        return value[index] if isinstance(value, np.ndarray) else value
+
+    return Phi(part(phi.lam), phi.typical_lam, phi.box and tuple(map(part, phi.box)))
+
+
 def primal(z: Array, phi: Phi) -> tuple[Array, Array]:
     """Return x = ∇φ*(z), and the diagonal of its derivative: 1 where x follows z, else 0."""
     x, moving = np.empty(len(z)), np.empty(len(z))
     evaluate(z, phi, x, moving)
     return x, moving
+
+
+def feasible(v: Array, x: Array, phi: Phi) -> Array:
+    """Drop the entries of a direction that push x against a bound."""
+    if phi.box is None:
+        return v
+    return v * np.where(v > 0, x < phi.box[1], x > phi.box[0])
 
 
 def check_potential(phi: Potential, n: int) -> Potential:

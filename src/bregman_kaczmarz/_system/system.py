@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._basics import costs
 from .._basics.types import Array, Matrix, norm, real_array
 from .._compiled import matrix
 from .._compiled.records import Equations
 
 SCALES = 1e-60, 1e60  # norms whose products, up to the fourth power, fit in a float
+FEW = 40  # with so many columns per nonzero of x, skipping saves more than it costs
 
 
 class System:
@@ -54,8 +56,8 @@ class System:
             self.A = self.A.copy()
             self.A.sum_duplicates()
             self._survey()
-        self.A_norm = math.sqrt(self.norms2.sum())
-        if not SCALES[0] < self.A_norm < SCALES[1]:
+        self.entries = len(self.data)
+        if not SCALES[0] < math.sqrt(self.norms2.sum()) < SCALES[1]:
             self._explain_norm()
         self._set_rhs(rhs)
 
@@ -100,21 +102,28 @@ class System:
         other = copy.copy(self)
         other.A, other.m, other.norms2 = self.A[:rows], rows, self.norms2[:rows]
         other.data, other.indptr = self.data[: rows * self.n], self.indptr[: rows + 1]
-        vars(other).pop("column_norms", None)
-        other.A_norm = math.sqrt(other.norms2.sum())
+        other.entries = other.A.size
         other._set_rhs(self.b[:rows])
         return other
 
-    @functools.cached_property
-    def column_norms(self) -> Array:
-        """The norm of each column; shape (n,)."""
+    def column_norms(self, scales: Array) -> Array:
+        """Return the norm of each column of diag(scales)·A; shape (n,)."""
         squares = np.zeros(self.n)
-        matrix.column_squares(self.data, self.indices, self.indptr, squares)
+        matrix.column_squares(self.data, self.indices, self.indptr, scales, squares)
         return np.sqrt(squares)
+
+    def diagonal(self, weights: Array) -> Array | float:
+        """Return what columns that are not stored in `A` add to A·diag(weights)·Aᵀ."""
+        return 0.0
+
+    @property
+    def product_cost(self) -> float:
+        """The work of one product with A."""
+        return costs.CALL + self.entries * (1 if self.indices is None else costs.INDEXED)
 
     def times(self, x: Array) -> Array:
         """Return Ax, from the support of x alone where that is faster."""
-        if self.indices is None and 40 * np.count_nonzero(x) < self.n:
+        if self.indices is None and FEW * np.count_nonzero(x) < self.n:
             product = np.empty(self.m)
             matrix.times_on(self.A, np.flatnonzero(x), np.ascontiguousarray(x, float), product)
             return product
@@ -124,7 +133,7 @@ class System:
         """Return Aᵀw."""
         if self.indices is None:
             product = np.zeros(self.n)
-            matrix.transposed_times(self.A, np.ascontiguousarray(w), False, product)
+            matrix.transposed_times(self.A, np.ascontiguousarray(w), product)
             return product
         return self._transposed @ w
 

@@ -1,0 +1,81 @@
+"""What a factorisation would cost, found out before any is made."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._basics import costs
+from .._basics.types import Indices, Matrix
+from .._compiled.matrix import column_counts
+
+MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
+CROWDED = 0.15  # the share of entries from which BLAS beats sparse products
+SMALL = 300  # a side at which even a full factor costs no more than finding out its fill
+LONG = 3  # times √side: a line with more entries fills less if it is eliminated last
+
+
+class Factor(NamedTuple):
+    """The cost of factorising the smaller of AᵀA and AAᵀ, infinite if there is no room."""
+
+    cost: float
+    dense: bool
+
+
+def crowded(A: Matrix) -> bool:
+    """Tell whether A has so many entries that dense arithmetic is the quicker."""
+    return not sparse.issparse(A) or A.nnz > CROWDED * math.prod(A.shape)
+
+
+def full_factor(A: Matrix) -> Factor:
+    """Return the worst case, which takes no time to find."""
+    side = min(A.shape)
+    if side**2 > MOST_ENTRIES:
+        return Factor(math.inf, dense=True)
+    if crowded(A):
+        gram = math.prod(A.shape) * (1 + costs.DENSE_FLOP * side)
+    else:
+        gram = costs.SPARSE_FLOP * (A.nnz**2 / max(A.shape) + side**2)
+    return Factor(gram + costs.DENSE_FLOP * side**3 / 3, dense=True)
+
+
+def estimate(A: Matrix) -> Factor:
+    """Return the cheaper of a dense and a sparse factor."""
+    full, side = full_factor(A), min(A.shape)
+    if crowded(A):
+        return full
+    if side <= SMALL:
+        return Factor(full.cost, dense=False)
+    # Each line of the long side links all its entries in the Gram matrix.
+    tall = A.shape[0] >= A.shape[1]
+    lengths = np.diff(A.indptr) if tall else np.bincount(A.indices, minlength=A.shape[1])
+    if len(lengths) * np.median(lengths) ** 2 > side**2:
+        return full
+    long = lengths > LONG * math.sqrt(side)
+    counts = _counts((A if tall else A.T.tocsr())[~long]) + np.count_nonzero(long)
+    if counts.sum() + A.nnz > MOST_ENTRIES:
+        return full
+    return min(full, Factor(costs.SPARSE_FLOP * (counts @ counts.astype(float) + A.nnz), False))
+
+
+def _counts(B: Matrix) -> Indices:
+    """Return the entries in each column of the Cholesky factor of BᵀB, in COLAMD's order."""
+    from scipy.sparse.linalg import spilu
+
+    # SciPy offers COLAMD only within SuperLU. So ask for an incomplete factor of a square
+    # matrix that holds B's pattern, with entries so small that all of them are dropped.
+    (m, n), B = B.shape, B.tocsc()
+    faint = sparse.csc_array((np.full(B.nnz, 1e-30), B.indices, B.indptr), shape=B.shape)
+    square = sparse.block_array([[sparse.eye_array(n), None], [faint, sparse.eye_array(m)]])
+    place = spilu(square.tocsc(), permc_spec="COLAMD", relax=1, panel_size=1).perm_c
+    return counts_in_order(B[:, np.argsort(place[:n])])
+
+
+def counts_in_order(B: Matrix) -> Indices:
+    """Return the same for a B in CSC whose columns are in order."""
+    counts, work = np.ones(B.shape[1], np.int64), np.full((3, max(B.shape)), -1)
+    column_counts(B.indices.astype(np.int64), B.indptr.astype(np.int64), work, MOST_ENTRIES, counts)
+    return counts

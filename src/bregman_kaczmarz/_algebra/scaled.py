@@ -1,0 +1,58 @@
+"""The system with its rows scaled, which is all that the algebra sees."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from scipy import sparse
+
+from .._basics import costs
+from .._basics.types import EPS, Array, Matrix, norm
+from .._system.system import System
+
+EVIDENCE = 1e4  # a residual speaks against a solution only at this many times its rounding
+
+
+class Scaled:
+    """diag(scales)·A and diag(scales)·b, without a copy of A, and a count of the work done."""
+
+    def __init__(self, system: System, scales: Array) -> None:
+        self.system, self.scales, self.b = system, scales, scales * system.b
+        self.norm = math.sqrt((scales * system.norms2) @ scales)
+        self.work = 0.0
+
+    def times(self, x: Array) -> Array:
+        """Return Ax."""
+        self.work += self.system.product_cost
+        return self.scales * self.system.times(x)
+
+    def transposed_times(self, w: Array) -> Array:
+        """Return Aᵀw."""
+        self.work += self.system.product_cost
+        return self.system.transposed_times(self.scales * w)
+
+    @functools.cached_property
+    def columns(self) -> Array:
+        """The norm of each column, with 1 for an empty one."""
+        norms = self.system.column_norms(self.scales)
+        return np.where(norms > 0, norms, 1)
+
+    def rounding(self, z: Array) -> float:
+        """Return the residual that can come from rounding b, and entries of x of the size of z."""
+        return 2 * EPS * (norm(self.b) + norm(self.columns * z))
+
+    def budget(self) -> float:
+        """Return the work that an iterative solver may do in one call."""
+        return max(costs.PATIENCE, costs.PASSES * self.system.product_cost)
+
+
+def rescaled(A: Matrix, rows: Array, columns: Array) -> Matrix:
+    """Return diag(rows)·A·diag(columns) for a dense or CSR matrix, in the same form."""
+    if not sparse.issparse(A):
+        B = A * columns
+        B *= rows[:, None]
+        return B
+    data = A.data * np.repeat(rows, np.diff(A.indptr)) * columns[A.indices]
+    return sparse.csr_array((data, A.indices, A.indptr), shape=A.shape)

@@ -1,0 +1,101 @@
+"""The least-squares fit, which turns any system into one that has a solution."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+from scipy import sparse
+
+from .._algebra.scaled import EVIDENCE, Scaled
+from .._basics.types import EPS, Array, norm
+from .._stages.stage import Task, at_rest, in_own_units
+from .._system.potential import built_in, record
+from .._system.system import System
+from ..methods import State
+from ..potentials import Euclidean, Potential, Sparse
+from .lineup import FINAL, Lineup
+from .observer import Observer
+from .plan import Facts
+from .result import StageRecord
+from .run import Run
+
+MARGIN = 0.01  # a fit that gets this far below the target may end there
+PRESSED = 1e3  # a slope this many times the error in the slopes holds an entry to its bound
+
+
+class Fit:
+    """Minimises ‖Ax − b‖ within φ's bounds. The rows keep the weights that the caller gave them.
+
+    Attributes
+    ----------
+    system : System
+        The system with b replaced by the best Ax.
+    settled, contradicts : bool
+        Whether the fit was found; and whether its residual is far above rounding too.
+    x_dual : ndarray of shape (n,) or None
+        The x* for Euclidean φ within the bounds, if the search has kept it in the range of Aᵀ.
+    """
+
+    def __init__(self, given: System, phi: Potential, target: float) -> None:
+        clock, self.given = time.perf_counter(), given
+        self.box = (
+            Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
+        )
+        task = in_own_units(Task(given, self.box, MARGIN * target))
+        facts, unseen = Facts(task, fitting=True), Observer(given, 1.0, None, None, None)
+        run = Run(task, at_rest(0, np.zeros(given.n), self.box), unseen, math.inf)
+        self.settled = Lineup(facts, np.random.default_rng(0)).follow(run) in FINAL
+        if not self.settled:
+            run.fall_back()
+        self.x, self.doubt = run.now.state.x, run.doubt
+        self.x_dual = run.now.state.x_dual if run.now.sound else None
+        self.A = Scaled(given, np.ones(given.m))
+        still_moving = run.lag * given.b_norm > task.goal or not self.settled
+        if self.box._bounded and facts.tiny and still_moving and run.now.misfit > task.goal:
+            self._by_active_set()
+        self.system = given.with_rhs(given.times(self.x))
+        self.r = given.b - self.system.b
+        self.contradicts = self.settled and norm(self.r) > EVIDENCE * self.A.rounding(self.x)
+        self.settled |= norm(self.r) <= target
+        self.record = StageRecord("fit", 0, time.perf_counter() - clock)
+
+    def _by_active_set(self) -> None:
+        """Try to better x by Stark and Parker's method, which is slow but needs no Gram matrix."""
+        from scipy.optimize import lsq_linear
+
+        given, n = self.given, self.given.n
+        lower, upper = np.full(n, self.box.lower), np.full(n, self.box.upper)
+        free, size = lower < upper, given.misfit(self.x)  # SciPy's threshold is absolute
+        A = (given.A.toarray() if sparse.issparse(given.A) else given.A) / self.A.columns
+        rest, unit = given.residual(np.where(free, 0, lower)) / size, self.A.columns[free] / size
+        found = lsq_linear(A[:, free], rest, (lower[free] * unit, upper[free] * unit), "bvls", EPS)
+        x = lower.copy()
+        x[free] = np.where(
+            found.active_mask, np.copysign(np.inf, found.active_mask), found.x / unit
+        )
+        x = np.clip(x, lower, upper)
+        if given.misfit(x) <= size + self.A.rounding(x):
+            self.x, self.x_dual, self.settled = x, None, self.settled or found.success
+
+    def start(self, task: Task, k: int) -> State:
+        """Return the fit's own x* if it minimises the task's φ too, and else x* = 0."""
+        same_phi = built_in(task.phi) and not record(task.phi, self.given.n).typical_lam
+        if same_phi and self.x_dual is not None and not task.rough:
+            return at_rest(k, self.x_dual, task.phi)
+        return at_rest(k, np.zeros(self.given.n), task.phi)
+
+    def pressure(self) -> Array:
+        """Return Aᵀr on the entries that it holds to a bound in every best fit, and 0 elsewhere.
+
+        No x near those bounds fits as well, so x* would have to grow without limit to keep
+        the entries there. It is better to pin them, and to add a multiple of this at the end.
+        """
+        slope = self.given.transposed_times(self.r)
+        outwards = np.where(slope > 0, self.x >= self.box.upper, self.x <= self.box.lower)
+        steepness = np.abs(slope) / self.A.columns
+        error = max(
+            steepness[~outwards].max(initial=0), self.A.rounding(self.x) / math.sqrt(self.given.m)
+        )
+        return np.where(outwards & (steepness > PRESSED * error), slope, 0)

@@ -1,0 +1,87 @@
+"""Turns the names of a plan into stages, and runs one after another."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
+from .._basics.options import MEMORY, Method
+from .._stages.direct import Direct, Lsqr, Svd
+from .._stages.interior import Interior
+from .._stages.newton import Newton
+from .._stages.noise import DampedSweeps
+from .._stages.rows import row_steps
+from .._stages.stage import Stage, Stop
+from .._stages.support import Support
+from .._stages.sweeps import sweeps
+from ..methods import State
+from ..sketches import Blocks, Rows, Sketch
+from .plan import Facts, plan
+from .run import Run
+
+FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT
+ROW_TRIAL, ROW_SWEEPS = 4e6, 3  # row steps get that much work, or sweeps if those are more
+MANY_SWEEPS = 4000  # what Newton steps by conjugate gradients are taken to cost
+RESERVE = 200  # of a caller's max_steps, kept for the stages whose steps see all of A
+
+
+class Lineup:
+    """Makes the stages of a plan, and runs them."""
+
+    def __init__(
+        self, facts: Facts, rng: np.random.Generator, sketch: Blocks | Sketch | None = None
+    ) -> None:
+        self.facts, self.task, self.rng, self.sketch = facts, facts.task, rng, sketch
+
+    def follow(self, run: Run) -> Stop:
+        """Run one stage after another, each from the latest x* that is sound."""
+        reason, start = run.verdict(), run.now
+        if not self.task.system.norms2.any():
+            return reason or Stop.ROUNDING
+        for name in () if reason else plan(self.facts):
+            reason = run.drive(functools.partial(self.make, name, run.last - run.k), start)
+            if reason in FINAL or run.k >= run.last:
+                break
+            start = run.anchor
+        return reason or Stop.STALLED
+
+    def make(self, name: str, steps_left: float, start: State) -> Stage:
+        """Return the stage of that name."""
+        task = self.task
+        match name:
+            case "rem":
+                sketch = Rows() if self.sketch is None else self.sketch
+                rows = row_steps(task, start, Method("rem"), sketch, self.rng)
+                rows.limit = max(int(ROW_TRIAL / rows.cost), ROW_SWEEPS * rows.sweep)
+                return rows if steps_left < 2 * RESERVE else self._leave_room(rows, steps_left)
+            case "sweep":
+                stage = sweeps(task, start, Rows(), self.rng, MEMORY)
+                stage.rival = functools.partial(self._cost_without_sweeps, stage.cost)
+                return self._leave_room(stage, steps_left)
+            case "damped sweep":
+                return self._leave_room(DampedSweeps(task, start, self.rng), steps_left)
+            case "interior":
+                return Interior(task, start, self.hessian)
+            case "newton":
+                return Newton(task, start, self.hessian)
+        return {"support": Support, "direct": Direct, "lsqr": Lsqr, "svd": Svd}[name](task, start)
+
+    def _cost_without_sweeps(self, sweep: float) -> float:
+        """Factorising costs what the facts say; conjugate gradients seldom beat many sweeps."""
+        return min(self.facts.route(self.facts.factor), MANY_SWEEPS * sweep)
+
+    def _leave_room(self, stage: Stage, steps_left: float) -> Stage:
+        if self.task.goal > 0:
+            stage.limit = int(max(min(stage.limit, steps_left - RESERVE), 0))
+        return stage
+
+    @functools.cached_property
+    def hessian(self) -> Hessian:
+        """Shared by the interior and the Newton stage, so that a sparse A is ordered once."""
+        factor, task = self.facts.factor, self.task
+        if factor.cost == math.inf:
+            return Hessian(task.system, task.scales)
+        return (DenseHessian if factor.dense else SparseHessian)(task.system, task.scales)

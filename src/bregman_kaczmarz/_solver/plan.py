@@ -1,0 +1,107 @@
+"""Which stages the default method tries, in order. Each runs only if those before it failed."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._algebra import fill
+from .._stages.stage import Task
+from .._system.damped import Damped
+from .._system.potential import record
+
+SMALL = 400_000  # entries up to which some sweeps of row steps cost less than Python does
+QUICK_DENSE, QUICK_SPARSE = 2e7, 2e9  # a factorisation route that needs no trial of sweeps
+WORTH_ASKING = 200_000  # entries up to which the fill is estimated before any sweep
+INTERIOR_STEPS = 20  # factorisations in a typical run of the interior stage
+SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
+
+
+def plan(facts: Facts) -> Iterator[str]:
+    """Yield the names of the stages. A costly fact is looked up only once it matters."""
+    # First what is cheap and may well do.
+    if facts.counted or (facts.sparse_x and facts.small_dense and not facts.noisy):
+        yield "rem"
+    if facts.sparse_x and facts.large_dense and (facts.tall or not facts.noisy):
+        yield "support"
+    if not facts.quick and not facts.noisy and not facts.fitting:
+        yield "sweep"
+
+    # A rough goal is approached gently, so that x does not fit the noise.
+    if facts.rough and not facts.quick:
+        yield "damped sweep"
+    if facts.rough:
+        yield "newton"
+
+    # Then factorisations, to full accuracy; or products, if there is no room for a factor.
+    if facts.factorable and facts.tall:
+        yield "direct"
+    if facts.factorable and not facts.linear and not facts.fitting:
+        yield "interior"
+    if facts.factorable or not facts.linear:
+        yield "newton"
+    else:
+        yield "lsqr"
+    if facts.tiny and (facts.tall or facts.linear):
+        yield "svd"
+
+
+@dataclass
+class Facts:
+    """All that the plan goes by.
+
+    Attributes
+    ----------
+    linear, sparse_x : bool
+        Whether φ is Euclidean without bounds; whether λ > 0.
+    rough, noisy : bool
+        Whether the goal is far above rounding; whether it was given as a level of noise too.
+    tall, tiny : bool
+        Whether m ≥ n; whether a singular value decomposition is affordable.
+    """
+
+    task: Task
+    counted: bool = False  # the caller chose a sketch, or counts the steps on a small A
+    fitting: bool = False  # a least-squares fit is wanted, so momentum is of no use
+
+    def __post_init__(self) -> None:
+        system = self.task.system
+        self.A, stored = system.A, not isinstance(system, Damped)
+        self.linear, self.rough = self.task.linear, self.task.rough
+        self.noisy = self.rough and self.task.evenness == 0
+        self.sparse_x = bool(np.any(record(self.task.phi, system.n).lam))
+        self.tall = system.m >= system.n
+        self.small_dense = system.indices is None and system.entries < SMALL
+        self.large_dense = system.indices is None and system.entries >= SMALL and stored
+        self.tiny = stored and math.prod(self.A.shape) * min(self.A.shape) <= SVD_WORK
+
+    @functools.cached_property
+    def factor(self) -> fill.Factor:
+        """The kind and cost of one factorisation. Finding it out can take many sweeps' time."""
+        return fill.estimate(self.A)
+
+    @property
+    def factorable(self) -> bool:
+        """Whether there is room for a factor."""
+        return fill.full_factor(self.A).cost < math.inf or self.factor.cost < math.inf
+
+    def route(self, factor: fill.Factor) -> float:
+        """Return the cost of solving by factorisations."""
+        once = (self.linear or self.tall) and not self.rough
+        return factor.cost if once else INTERIOR_STEPS * factor.cost
+
+    @property
+    def quick(self) -> bool:
+        """Whether factorising is so cheap that sweeps are not worth a try."""
+        worst = self.route(fill.full_factor(self.A))
+        if self.rough and self.small_dense:
+            return True
+        if self.task.system.indices is None or self.rough:
+            return worst <= QUICK_DENSE
+        if worst <= QUICK_SPARSE:
+            return True
+        return self.A.nnz <= WORTH_ASKING and self.route(self.factor) <= QUICK_SPARSE

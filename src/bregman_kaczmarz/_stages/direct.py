@@ -1,0 +1,136 @@
+"""Where φ plays no part, linear algebra alone solves the system.
+
+If A has full column rank there is only one solution, and every x* is in the range of Aᵀ.
+For Euclidean φ without bounds the answer is A⁺b, whatever the rank.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._algebra.inverse import left_inverse
+from .._algebra.scaled import EVIDENCE, Scaled, rescaled
+from .._basics.types import EPS, Array, norm
+from .._system.potential import record
+from ..methods import State
+from .stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
+
+REFINEMENTS = 10  # each gains three digits or more, or the inverse was refused
+SAFETY, NEGLIGIBLE = 10, 1e-10  # an entry is taken for 0 below both: of its error, of the largest
+RANK = 1e-14  # singular values below this share of the largest are rounding
+ITERATIONS = 1000  # of LSQR in one step
+STATIONARY = 1e-13  # LSQR's ‖Aᵀr‖ / (‖A‖‖r‖) at a least-squares solution
+
+
+class Direct(Stage):
+    """One step to the only solution, by LU or Cholesky with refinement; none if there are more."""
+
+    name, limit, refines = "direct", 1, True
+    r: Array | None = None
+
+    def __init__(self, task: Task, start: State) -> None:
+        super().__init__(task, start)
+        self.A = Scaled(task.system, task.scales)
+
+    def review(self, misfit: float) -> None:
+        """Give way, unless the step has said otherwise."""
+        self.outcome = self.outcome or Stop.STALLED
+
+    def step(self) -> None:
+        """Solve, and refine for as long as the corrections shrink."""
+        A, inverse = self.A, left_inverse(self.A)
+        if inverse is None:
+            return
+        x = inverse.apply(A.b)
+        size = norm(x * A.columns)
+        for _ in range(REFINEMENTS):
+            correction = inverse.apply(A.b - A.times(x))
+            x, size, before = x + correction, norm(correction * A.columns), size
+            if not EPS * norm(x * A.columns) / inverse.error < size < before / 2:
+                break
+        self.doubt = size / (norm(x * A.columns) or 1)
+        noise = (size + A.rounding(x)) / A.columns
+        self._accept(x, np.minimum(SAFETY * noise, NEGLIGIBLE * np.abs(x).max()))
+
+    def _accept(self, x: Array, noise: Array | float) -> None:
+        """Go to x, with entries within `noise` of 0 at exactly 0 if the goal allows it."""
+        task, A, lam = self.task, self.A, record(self.task.phi, len(x)).lam
+        for tidy in np.where((np.abs(x) <= noise) & (lam > 0), 0, x), x:
+            self.now = at_rest(self.k, tidy + lam * np.sign(tidy), task.phi)
+            self.r = task.system.residual(self.now.x)
+            if task.misfit(self.r) <= task.goal:
+                self.outcome = Stop.ROUNDING
+                return
+        rounding = A.rounding(self.now.x_dual)
+        if norm(A.columns * (self.now.x - x)) > rounding:  # a bound is in the way
+            self.outcome = Stop.STALLED
+        elif norm(A.scales * self.r) > EVIDENCE * rounding:
+            self.outcome = Stop.INCONSISTENT
+        else:
+            self.outcome = Stop.ROUNDING
+
+    def residual(self, state: State) -> Array:
+        """Return the residual that the step has left."""
+        return super().residual(state) if self.r is None else self.r
+
+
+class Svd(Direct):
+    """The last resort for a small A that is too ill-conditioned for its Gram matrix."""
+
+    name = "svd"
+
+    def step(self) -> None:
+        """Solve with columns of unit norm if that shows full rank, and else for the least norm."""
+        m, n = self.task.system.A.shape
+        if m >= n:
+            U, values, V = self._decompose(1 / self.A.columns)
+            if len(values) == n:
+                self.doubt = EPS * values[0] / values[-1]
+                self._accept(self.A.b @ U / values @ V / self.A.columns, noise=0.0)
+                return
+        if self.task.linear:
+            U, values, V = self._decompose(np.ones(n))
+            # Terms that the accuracy does not need would add only amplified rounding.
+            terms, enough = self.A.b @ U, FULL_ACCURACY * norm(self.A.b)
+            enough = min(enough, self.task.goal * self.A.scales.min() / 2)
+            rank = np.count_nonzero(np.cumsum(terms[::-1] ** 2) > enough**2)
+            self.doubt = max(enough / norm(self.A.b), EPS) * values[0] / values[-1]
+            self._accept((terms / values)[:rank] @ V[:rank], noise=0.0)
+
+    def _decompose(self, columns: Array) -> tuple[Array, Array, Array]:
+        B = rescaled(self.task.system.A, self.A.scales, columns)
+        U, values, V = linalg.svd(B.toarray() if sparse.issparse(B) else B, full_matrices=False)
+        rank = np.count_nonzero(values > RANK * values[0])
+        return U[:, :rank], values[:rank], V[:rank]
+
+
+class Lsqr(Stage):
+    """A⁺b from products alone, by SciPy's LSQR."""
+
+    name, limit = "lsqr", 10**6
+
+    def __init__(self, task: Task, start: State) -> None:
+        super().__init__(task, start)
+        self.A = Scaled(task.system, task.scales)
+
+    def step(self) -> None:
+        """Run LSQR on the residual."""
+        from scipy.sparse.linalg import LinearOperator, lsqr
+
+        A, r = self.A, self.A.b - self.A.times(self.now.x)
+        # LSQR has absolute thresholds, so it gets a problem of unit size.
+        products = (lambda x: A.times(x) / A.norm), (lambda w: A.transposed_times(w) / A.norm)
+        operator = LinearOperator((len(r), len(self.now.x)), *products, dtype=float)
+        btol = 0.9 * self.task.goal / self.task.misfit(r / A.scales)
+        dx, code, *_ = lsqr(
+            operator, r / norm(r), atol=STATIONARY, btol=btol, conlim=0, iter_lim=ITERATIONS
+        )
+        self.now = at_rest(self.k, self.now.x + dx * (norm(r) / A.norm), self.task.phi)
+        left, rounding = norm(A.b - A.times(self.now.x)), A.rounding(self.now.x)
+        if code in (0, 2, 5):  # a least-squares solution
+            self.outcome = Stop.INCONSISTENT if left > EVIDENCE * rounding else Stop.ROUNDING
+        elif left <= rounding:
+            self.outcome = Stop.ROUNDING
+        elif A.work > A.budget():
+            self.outcome = Stop.BUDGET

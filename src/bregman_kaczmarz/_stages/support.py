@@ -1,0 +1,153 @@
+"""Newton steps for a large dense A and a sparse x, on a copy of the few columns that matter.
+
+A step then reads A only once, to see which other entries the step has woken.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from .._algebra.hessian import Hessian, Solver, cholesky
+from .._basics.types import EPS, Array, Indices, norm
+from .._compiled.matrix import gather
+from .._system.potential import feasible, restricted
+from ..methods import State
+from .newton import Descent, Newton, minimise_psi, step_length
+from .stage import Stop, Task
+
+MOST_STEPS = 40  # a sparse x is found in about ten
+SPARE = 20  # columns taken beyond those that look needed
+ROOM = 2**21  # entries that the copy may have, 16 MB; or 128 (m + n) if that is more
+FEW = 128  # columns that may be copied even if they are more than an eighth of all
+TALL, SAMPLE = 8, 2  # with 8 rows per column, the first 2 n rows mostly settle all the others
+MARGIN = 0.1  # so those are solved ten times better than all must be
+
+
+class Columns(Hessian):
+    """Some columns of the scaled A, with their Gram matrix."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task.system, task.scales)
+        m, n = task.system.A.shape
+        self.most = min(max(ROOM, 128 * (m + n)) // m, m // 3, max(n // 8, min(n, FEW)))
+        self._room = np.empty((self.most, m))
+        self.keep_none()
+
+    def keep_none(self) -> None:
+        """Drop all columns."""
+        self.index, self.AT, self.gram = np.zeros(0, np.int64), self._room[:0], np.zeros((0, 0))
+
+    def add(self, new: Indices) -> None:
+        """Add columns that are not here yet."""
+        old, self.index = len(self.index), np.append(self.index, new)
+        self.AT = self._room[: len(self.index)]
+        gather(self.system.A, new, self.scales, self.AT[old:])
+        gram = np.empty((len(self.index), len(self.index)))
+        gram[:old, :old], gram[old:] = self.gram, self.AT[old:] @ self.AT.T
+        self.gram = gram  # only its lower triangle is filled
+
+    def times(self, x: Array) -> Array:
+        """Return Ax."""
+        return x @ self.AT
+
+    def transposed_times(self, w: Array) -> Array:
+        """Return Aᵀw."""
+        return self.AT @ w
+
+    def solver(self, weights: Array, mu: float, rtol: float) -> Solver | None:
+        """Solve by Woodbury's identity. The weights are 0 or 1."""
+        used = np.flatnonzero(weights)
+        solve = cholesky(self.gram.take(used, axis=0).take(used, axis=1), mu)
+        if solve is None:
+            return None
+
+        def woodbury(g: Array) -> Array:
+            u = np.zeros(len(weights))
+            u[used] = solve((self.AT @ g)[used])
+            return (g - u @ self.AT) / mu
+
+        return woodbury
+
+
+class Support(Newton):
+    """Ends once x needs more columns than there is room for."""
+
+    name, limit = "support", MOST_STEPS
+
+    def __init__(self, task: Task, start: State) -> None:
+        self.whole, (m, n) = task, task.system.A.shape
+        if m >= TALL * n and task.evenness > 0:  # under noise, all rows count
+            task = _head(task, SAMPLE * n)
+        self.columns = Columns(task)
+        if not task.system.b.any():
+            self.task, self.now, self.outcome = task, start, Stop.STALLED
+            return
+        super().__init__(task, start, Hessian(task.system, task.scales))
+        self.ahead = start.x_dual + self.slope / self.mu
+
+    def _descend(self, enough: Callable[[Array], float]) -> Descent:
+        z, x, r, mu = self.now.x_dual, self.now.x, self.r, self.mu
+        if not self._choose_columns():
+            self.outcome = Stop.BUDGET
+            return Descent(np.zeros(len(r)), z, 0)
+        index = self.columns.index
+        w, _, count = minimise_psi(
+            self.columns, restricted(self.phi, index), z[index], r, mu, enough
+        )
+        v = self.A.transposed_times(w)  # the step's one pass over A
+        t = step_length(z, x, v, float(r @ w), mu * norm(w) ** 2, self.phi)
+        self.ahead = z + v
+        return Descent(t * w, z + t * v, count)
+
+    def _choose_columns(self) -> bool:
+        """Cover the support and the entries about to join it, if there is room."""
+        score = np.abs(feasible(self.ahead, self.now.x, self.phi)) - self.phi.lam
+        score[self.moving > 0] = np.inf
+        wanted = min(np.count_nonzero(score > 0), 2 * np.count_nonzero(self.moving) + SPARE) + SPARE
+        if wanted > self.columns.most:
+            return False
+        best = np.zeros(len(score), bool)
+        best[np.argpartition(score, -wanted)[-wanted:]] = True
+        if len(self.columns.index) + wanted - best[self.columns.index].sum() > self.columns.most:
+            self.columns.keep_none()
+        best[self.columns.index] = False
+        self.columns.add(np.flatnonzero(best))
+        return True
+
+    def _residual(self, x: Array) -> Array:
+        held = x[self.columns.index]
+        if np.count_nonzero(held) == np.count_nonzero(x):
+            return self.A.b - self.columns.times(held)
+        return super()._residual(x)
+
+    def _rounding(self) -> float:
+        """Let the mean column stand for all, which saves a pass."""
+        z = self.now.x_dual
+        return 2 * EPS * (norm(self.A.b) + self.A.norm * norm(z * self.moving) / len(z) ** 0.5)
+
+    def _judge(self, gain: float, at_least_mu: bool) -> Stop | None:
+        if self.task.misfit(self.r / self.A.scales) <= self.task.goal:
+            return Stop.STALLED  # if the whole system is solved, the loop sees that first
+        if norm(self.r) <= 10 * self._rounding():
+            return Stop.ROUNDING if self.task is self.whole else Stop.STALLED
+        return Stop.STALLED if at_least_mu and gain > 0.5 else None
+
+    def wants_look(self) -> bool:
+        """Spare the other rows until the first are solved."""
+        return self.task is self.whole
+
+    def residual(self, state: State) -> Array:
+        """Return the residual of all rows."""
+        if self.task is self.whole:
+            return super().residual(state)
+        return self.whole.system.residual(state.x)
+
+
+def _head(task: Task, rows: int) -> Task:
+    """Return the task for the first rows. Solving it too lowers the distance to x̂."""
+    head = task.system.head(rows)
+    goal = MARGIN * task.goal * (rows / task.system.m) ** 0.5
+    return dataclasses.replace(task, system=head, goal=goal, scales=task.scales[:rows])
