@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._basics.types import Array, non_negative, real_array
+from ._basics.types import Array, real_array, weights
 
 
 class Potential(Protocol):
@@ -26,8 +26,8 @@ class Sparse:
 
     Parameters
     ----------
-    lam : float
-        λ ≥ 0, in the units of x. The larger, the sparser the minimiser.
+    lam : float or array_like of shape (n,)
+        λ ≥ 0, in the units of x. The larger, the sparser the minimiser. A vector gives Σλⱼ|xⱼ|.
     lower, upper : float or array_like of shape (n,), optional
         Bounds on x. Infinite entries are allowed.
 
@@ -40,9 +40,9 @@ class Sparse:
     sigma = 1.0
 
     def __init__(
-        self, lam: float, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+        self, lam: ArrayLike, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
     ) -> None:
-        self.lam = non_negative("lam", lam)
+        self.lam = weights("lam", lam)
         self.lower = _bound("lower", lower, -np.inf)
         self.upper = _bound("upper", upper, np.inf)
         if self.lower.ndim and self.upper.ndim and self.lower.shape != self.upper.shape:
@@ -56,7 +56,7 @@ class Sparse:
         x = np.asarray(x)
         if np.any(x < self.lower) or np.any(x > self.upper):
             return np.inf
-        return float(self.lam * np.abs(x).sum() + x @ x / 2)
+        return float(np.sum(self.lam * np.abs(x)) + x @ x / 2)
 
     def grad_conjugate(self, x_dual: Array) -> Array:
         """Return x = ∇φ*(x*): shrink by λ, then clip. Both have shape (n,)."""

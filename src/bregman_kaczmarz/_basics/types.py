@@ -56,6 +56,18 @@ def non_negative(name: str, value: object) -> float:
     return float(value)
 
 
+def weights(name: str, value: object) -> Any:
+    """Check for a number that is at least 0, or a vector of such, which is copied."""
+    if value is None or isinstance(value, numbers.Number | str):
+        return non_negative(name, value)
+    vector = real_array(name, value).copy()
+    if vector.ndim > 1 or vector.size == 0:
+        raise ValueError(f"{name} must be a number or a vector, got shape {vector.shape}")
+    for extreme in vector.min(), vector.max():
+        non_negative(name, extreme)
+    return vector if vector.ndim else float(vector)
+
+
 def whole(name: str, value: object, least: int) -> int:
     """Check for a whole number; 1e6 counts as one."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

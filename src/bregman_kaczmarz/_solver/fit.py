@@ -11,7 +11,7 @@ from scipy import sparse
 from .._algebra.scaled import EVIDENCE, Scaled
 from .._basics.types import EPS, Array, norm
 from .._stages.stage import Task, at_rest, in_own_units
-from .._system.potential import built_in, record
+from .._system.potential import built_in, typical_lam
 from .._system.system import System
 from ..methods import State
 from ..potentials import Euclidean, Potential, Sparse
@@ -81,7 +81,7 @@ class Fit:
 
     def start(self, task: Task, k: int) -> State:
         """Return the fit's own x* if it minimises the task's φ too, and else x* = 0."""
-        same_phi = built_in(task.phi) and not record(task.phi, self.given.n).typical_lam
+        same_phi = built_in(task.phi) and not typical_lam(task.phi)
         if same_phi and self.x_dual is not None and not task.rough:
             return at_rest(k, self.x_dual, task.phi)
         return at_rest(k, np.zeros(self.given.n), task.phi)

@@ -7,12 +7,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._algebra import fill
 from .._stages.stage import Task
 from .._system.damped import Damped
-from .._system.potential import record
+from .._system.potential import typical_lam
 
 SMALL = 400_000  # entries up to which some sweeps of row steps cost less than Python does
 QUICK_DENSE, QUICK_SPARSE = 2e7, 2e9  # a factorisation route that needs no trial of sweeps
@@ -73,7 +71,7 @@ class Facts:
         self.A, stored = system.A, not isinstance(system, Damped)
         self.linear, self.rough = self.task.linear, self.task.rough
         self.noisy = self.rough and self.task.evenness == 0
-        self.sparse_x = bool(np.any(record(self.task.phi, system.n).lam))
+        self.sparse_x = typical_lam(self.task.phi) > 0
         self.tall = system.m >= system.n
         self.small_dense = system.indices is None and system.entries < SMALL
         self.large_dense = system.indices is None and system.entries >= SMALL and stored

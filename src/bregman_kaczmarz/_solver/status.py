@@ -8,6 +8,7 @@ import numpy as np
 
 from .._basics.types import Array, Indices
 from .._stages.stage import Stop
+from .._system.potential import typical_lam
 from ..potentials import Sparse
 
 LARGE_LAM = 100  # times the largest entry of x; a few times is all that sparsity needs
@@ -107,7 +108,7 @@ def _suspects(end: Ending) -> list[str]:
         size = np.abs(end.x).max()
         if size == 0:
             found.append("No entry of x has left 0 yet, so λ may be too large: lower λ.")
-        elif (ratio := np.median(end.phi.lam) / size) > LARGE_LAM:
+        elif (ratio := typical_lam(end.phi) / size) > LARGE_LAM:
             found.append(
                 f"λ is {ratio:.2g} times the largest entry of x, which costs steps and digits: "
                 "lower λ."

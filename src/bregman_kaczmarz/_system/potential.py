@@ -32,12 +32,20 @@ def record(phi: Potential, n: int) -> Phi:
     def padded(value: Array | float, rest: float) -> Array:
         return np.concatenate([np.full(own, value), np.full(n - own, rest)])
 
-    lam = base.lam if own == n else padded(base.lam, 0.0)
+    lam, typical = base.lam if own == n else padded(base.lam, 0.0), typical_lam(base)
     if not base._bounded:
-        return Phi(lam, base.lam, None)
+        return Phi(lam, typical, None)
     if own == n and base.lower.ndim == base.upper.ndim == 0:
-        return Phi(lam, base.lam, (float(base.lower), float(base.upper)))
-    return Phi(lam, base.lam, (padded(base.lower, -np.inf), padded(base.upper, np.inf)))
+        return Phi(lam, typical, (float(base.lower), float(base.upper)))
+    return Phi(lam, typical, (padded(base.lower, -np.inf), padded(base.upper, np.inf)))
+
+
+def typical_lam(phi: Potential) -> float:
+    """Return λ, or the median of the weights that are not 0. Other potentials have none."""
+    lam = getattr(undamped(phi), "lam", 0.0)
+    if isinstance(lam, np.ndarray):
+        return float(np.median(lam[lam > 0])) if lam.any() else 0.0
+    return lam
 
 
 def restricted(phi: Phi, index: Indices) -> Phi:
@@ -71,9 +79,10 @@ def check_potential(phi: Potential, n: int) -> Potential:
             f"grad_conjugate; got {phi!r}"
         )
     if isinstance(phi, Sparse):
-        for name, bound in ("lower", phi.lower), ("upper", phi.upper):
-            if bound.ndim and bound.size != n:
-                raise ValueError(f"phi.{name} has {bound.size} entries but A has {n} columns")
+        for name in "lam", "lower", "upper":
+            value = getattr(phi, name)
+            if isinstance(value, np.ndarray) and value.ndim and value.size != n:
+                raise ValueError(f"phi.{name} has {value.size} entries but A has {n} columns")
     if not built_in(phi):
         if non_negative("phi.sigma", phi.sigma) == 0:
             raise ValueError("phi.sigma must be positive: the methods need strong convexity")
