@@ -182,7 +182,7 @@ class WrongShape:
         ({"A": np.ma.masked_equal(A0, 0)}, "A has masked"),
         ({"A": 1j * A0}, "A holds complex"),
         ({"A": sparse.csr_array(1j * A0)}, "A holds complex"),
-        ({"A": aslinearoperator(A0)}, "A is a LinearOperator"),
+        ({"A": aslinearoperator(A0), "sketch": Rows()}, "sketch does not work with an operator"),
         ({"b": [1, np.inf]}, "b holds NaN or inf in row 1"),
         ({"b": [1, None]}, "b must hold real numbers"),
         ({"b": [1, 1j]}, "b holds complex"),

@@ -12,7 +12,7 @@ from bregman_kaczmarz._basics.options import Method
 from bregman_kaczmarz._stages.partition import Partition
 from bregman_kaczmarz._stages.rows import CompiledRowSteps
 from bregman_kaczmarz._stages.stage import Task
-from bregman_kaczmarz._system.system import System
+from bregman_kaczmarz._system.intake import as_system
 
 OPTIONS = [
     {"method": "bk"},
@@ -53,7 +53,7 @@ def test_same_step_from_the_same_state_at_the_papers_size(method, layout):
     """At λ = 5, EM amplifies rounding from step to step, so compare one step at a time."""
     A, b, _ = problems.gaussian(200, 500, 10)
     sketch = Rows(order=np.random.default_rng(0).integers(200, size=600))
-    task = Task(System(layout(A), b), Sparse(5.0), 0.0)
+    task = Task(as_system(layout(A), b), Sparse(5.0), 0.0)
     steps = iterates(A, b, phi=Sparse(5.0), method=method, sketch=sketch)
     for step in itertools.islice(steps, 600):
         stage = CompiledRowSteps(task, step.before, Method(method), sketch, None)
@@ -79,7 +79,7 @@ def test_rows_are_drawn_as_often_as_asked(probabilities):
     p = weights * (A.diagonal() != 0)
     p = p / p.sum()
     sketch = Rows(probabilities=probabilities)
-    partition = Partition(sketch, A.diagonal() ** 2)
+    partition = Partition(sketch, as_system(A, np.zeros(5)))
     draws = 200_000
     counts = np.bincount(partition.pick(0, draws, np.random.default_rng(0)), minlength=5)
     assert np.all(np.abs(counts - draws * p) <= 5 * np.sqrt(draws * p))

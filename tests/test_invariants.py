@@ -10,7 +10,7 @@ from oracles import METHODS, CountSketch, Weighted
 from bregman_kaczmarz import Blocks, Gaussian, Rows, Sparse, iterates, solve
 from bregman_kaczmarz._stages.stage import Task, at_rest
 from bregman_kaczmarz._stages.sweeps import Sweeps, sweeps
-from bregman_kaczmarz._system.system import System
+from bregman_kaczmarz._system.intake import as_system
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 SLACK = 1e-10  # relative to the size of the terms that cancel
@@ -105,7 +105,7 @@ def test_relaxed_momentum_is_a_projection_as_in_lemma_4_5(case):
 
 
 def sweep_stage(case, kind, memory):
-    task = Task(System(case.A, case.A @ case.x_hat), case.phi, 0.0)
+    task = Task(as_system(case.A, case.A @ case.x_hat), case.phi, 0.0)
     start = at_rest(0, np.zeros(len(case.x_hat)), case.phi)
     return kind(task, start, case.sketch, np.random.default_rng(0), memory)
 

@@ -13,7 +13,7 @@ from bregman_kaczmarz._stages.interior import Interior
 from bregman_kaczmarz._stages.newton import Newton
 from bregman_kaczmarz._stages.stage import Task, at_rest, free_of_units
 from bregman_kaczmarz._system.damped import Damped
-from bregman_kaczmarz._system.system import System
+from bregman_kaczmarz._system.intake import as_system
 
 every_hessian = pytest.mark.parametrize(
     ("kind", "layout"),
@@ -28,7 +28,7 @@ every_hessian = pytest.mark.parametrize(
 
 
 def start(stage, kind, A, b, phi):
-    task = free_of_units(Task(System(A, b), phi, 1e-13 * np.linalg.norm(b)), b)
+    task = free_of_units(Task(as_system(A, b), phi, 1e-13 * np.linalg.norm(b)), b)
     return stage(task, at_rest(0, np.zeros(A.shape[1]), phi), kind(task.system, task.scales))
 
 
@@ -68,7 +68,7 @@ def test_interior_steps_alone_come_close(lam, bounds):
 def test_each_hessian_against_a_dense_solve(kind, layout, shape, density, damp, monkeypatch):
     monkeypatch.setattr(hessian, "CHUNK", 100)  # so that a Gram matrix is built in parts
     rng, (A, b) = np.random.default_rng(0), thin(*shape, density=density)
-    system, scales = System(layout(A), b), rng.uniform(1, 2, len(b))
+    system, scales = as_system(layout(A), b), rng.uniform(1, 2, len(b))
     if damp:
         system, A = Damped(system, damp), np.c_[A, damp * np.eye(len(b))]
     H, B = kind(system, scales), scales[:, None] * A
@@ -90,8 +90,9 @@ def test_the_count_of_fill_against_a_dense_factor():
 def test_fill_is_found_small_for_a_shuffled_band_and_too_large_for_an_expander():
     rng, n = np.random.default_rng(0), 30_000
     band = sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
-    assert fill.estimate(band[:, rng.permutation(n)]).cost < 1000 * n
-    assert fill.estimate(sparse.random_array((n, n), density=8 / n, rng=rng).tocsr()).cost == np.inf
+    assert fill.estimate(as_system(band[:, rng.permutation(n)], np.ones(n))).cost < 1000 * n
+    expander = sparse.random_array((n, n), density=8 / n, rng=rng)
+    assert fill.estimate(as_system(expander, np.ones(n))).cost == np.inf
 
 
 @pytest.mark.parametrize("phi", [Euclidean(), Sparse(0.5), Sparse(0.5, lower=-2)], ids=repr)

@@ -8,6 +8,7 @@ from . import problems
 from ._files.read import read_matrix, read_vector
 from ._solver.result import ConvergenceWarning, History, Progress, Result
 from ._solver.solve import iterates, solve
+from ._system.operators import Stack
 from .methods import State, Step
 from .potentials import Euclidean, Potential, Sparse
 from .sketches import Blocks, Gaussian, Rows, Sketch
@@ -25,6 +26,7 @@ __all__ = [
     "Rows",
     "Sketch",
     "Sparse",
+    "Stack",
     "State",
     "Step",
     "iterates",

@@ -11,6 +11,7 @@ from scipy import sparse
 from .._basics import costs
 from .._basics.types import Indices, Matrix
 from .._compiled.matrix import column_counts
+from .._system.system import System
 
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
 CROWDED = 0.15  # the share of entries from which BLAS beats sparse products
@@ -27,25 +28,25 @@ class Factor(NamedTuple):
 
 def crowded(A: Matrix) -> bool:
     """Tell whether A has so many entries that dense arithmetic is the quicker."""
-    return not sparse.issparse(A) or A.nnz > CROWDED * math.prod(A.shape)
+    return A.size > CROWDED * math.prod(A.shape)
 
 
-def full_factor(A: Matrix) -> Factor:
+def full_factor(system: System) -> Factor:
     """Return the worst case, which takes no time to find."""
-    side = min(A.shape)
-    if side**2 > MOST_ENTRIES:
+    side, length = sorted(system.shape)
+    if side**2 > MOST_ENTRIES or not system.stored:
         return Factor(math.inf, dense=True)
-    if crowded(A):
-        gram = math.prod(A.shape) * (1 + costs.DENSE_FLOP * side)
+    if system.entries > CROWDED * side * length:
+        gram = side * length * (1 + costs.DENSE_FLOP * side)
     else:
-        gram = costs.SPARSE_FLOP * (A.nnz**2 / max(A.shape) + side**2)
+        gram = costs.SPARSE_FLOP * (system.entries**2 / length + side**2)
     return Factor(gram + costs.DENSE_FLOP * side**3 / 3, dense=True)
 
 
-def estimate(A: Matrix) -> Factor:
+def estimate(system: System) -> Factor:
     """Return the cheaper of a dense and a sparse factor."""
-    full, side = full_factor(A), min(A.shape)
-    if crowded(A):
+    full, side = full_factor(system), min(system.shape)
+    if not system.stored or system.dense or crowded(A := system.A):
         return full
     if side <= SMALL:
         return Factor(full.cost, dense=False)

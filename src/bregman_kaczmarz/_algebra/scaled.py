@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._basics import costs
-from .._basics.types import EPS, Array, Matrix, norm
+from .._basics.types import Array, Matrix, norm
 from .._system.system import System
 
 EVIDENCE = 1e4  # a residual speaks against a solution only at this many times its rounding
@@ -41,7 +41,7 @@ class Scaled:
 
     def rounding(self, z: Array) -> float:
         """Return the residual that can come from rounding b, and entries of x of the size of z."""
-        return 2 * EPS * (norm(self.b) + norm(self.columns * z))
+        return 2 * self.system.eps * (norm(self.b) + norm(self.columns * z))
 
     def budget(self) -> float:
         """Return the work that an iterative solver may do in one call."""

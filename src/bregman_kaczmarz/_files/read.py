@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._basics.types import Array, Matrix, one_of, real_array, whole
-from .._system.system import to_csr
+from .._system.stored import to_csr
 from .limits import MAX_BYTES, check_bytes, check_shape, read_within
 from .text import Layout, decode, read_table
 

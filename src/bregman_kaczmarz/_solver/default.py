@@ -34,8 +34,8 @@ class Default:
 
     def _follow(self) -> Stop:
         """Follow the plan for the run's task, and end at the best x."""
-        request, run = self.request, self.run
-        counts_steps = request.max_steps is not None and run.task.system.entries < SMALL
+        request, run, system = self.request, self.run, self.run.task.system
+        counts_steps = request.max_steps is not None and system.stored and system.entries < SMALL
         facts = Facts(run.task, counted=request.sketch is not None or counts_steps)
         reason = Lineup(facts, request.rng, request.sketch).follow(run)
         if reason in (Stop.CONVERGED, Stop.CALLBACK):

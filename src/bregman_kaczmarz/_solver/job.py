@@ -44,6 +44,7 @@ class Job:
     def __init__(self, request: Request, given: System) -> None:
         self.request, self.given, self.default = request, given, request.method.name == "auto"
         self.phi = check_potential(request.potential, given.n)
+        request.check_against(given)
         self.past = request.resume._checkpoint if request.resume else None
         self.reference = given.b
         if self.past:

@@ -68,24 +68,23 @@ class Facts:
 
     def __post_init__(self) -> None:
         system = self.task.system
-        self.A, stored = system.A, not isinstance(system, Damped)
+        self.system, plain = system, system.stored and not isinstance(system, Damped)
         self.linear, self.rough = self.task.linear, self.task.rough
         self.noisy = self.rough and self.task.evenness == 0
-        self.sparse_x = typical_lam(self.task.phi) > 0
-        self.tall = system.m >= system.n
-        self.small_dense = system.indices is None and system.entries < SMALL
-        self.large_dense = system.indices is None and system.entries >= SMALL and stored
-        self.tiny = stored and math.prod(self.A.shape) * min(self.A.shape) <= SVD_WORK
+        self.sparse_x, self.tall = typical_lam(self.task.phi) > 0, system.m >= system.n
+        self.small_dense = system.dense and system.entries < SMALL
+        self.large_dense = system.dense and system.entries >= SMALL and plain
+        self.tiny = plain and math.prod(system.shape) * min(system.shape) <= SVD_WORK
 
     @functools.cached_property
     def factor(self) -> fill.Factor:
         """The kind and cost of one factorisation. Finding it out can take many sweeps' time."""
-        return fill.estimate(self.A)
+        return fill.estimate(self.system)
 
     @property
     def factorable(self) -> bool:
         """Whether there is room for a factor."""
-        return fill.full_factor(self.A).cost < math.inf or self.factor.cost < math.inf
+        return fill.full_factor(self.system).cost < math.inf or self.factor.cost < math.inf
 
     def route(self, factor: fill.Factor) -> float:
         """Return the cost of solving by factorisations."""
@@ -95,11 +94,11 @@ class Facts:
     @property
     def quick(self) -> bool:
         """Whether factorising is so cheap that sweeps are not worth a try."""
-        worst = self.route(fill.full_factor(self.A))
+        worst = self.route(fill.full_factor(self.system))
         if self.rough and self.small_dense:
             return True
-        if self.task.system.indices is None or self.rough:
+        if self.system.dense or self.rough:
             return worst <= QUICK_DENSE
         if worst <= QUICK_SPARSE:
             return True
-        return self.A.nnz <= WORTH_ASKING and self.route(self.factor) <= QUICK_SPARSE
+        return self.system.entries <= WORTH_ASKING and self.route(self.factor) <= QUICK_SPARSE

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._basics.options import Method, choose_method
 from .._basics.types import Seed, generator, non_negative, whole
+from .._system.system import System
 from ..potentials import Euclidean, Potential
 from ..sketches import Blocks, Sketch
 from .result import Progress, Result
@@ -50,6 +51,18 @@ class Request:
             raise TypeError(f"callback must be a function, got {self.callback!r}")
         _check_sketch(self.sketch, self.method.name)
         self.rng: np.random.Generator = generator(self.seed)
+
+    def check_against(self, system: System) -> None:
+        """Refuse what does not work with this kind of A."""
+        if system.stored:
+            return
+        if self.sketch is not None:
+            raise ValueError(
+                "sketch does not work with an operator, whose rows cannot be read; "
+                "to take steps on blocks, pass A as Stack(blocks)"
+            )
+        if self.method.step_size == "fixed":
+            raise ValueError("step_size='fixed' does not work with an operator; use 'adaptive'")
 
     def _inherit(self, resume: Result) -> None:
         if not isinstance(resume, Result):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._basics.options import NAMED
 from .._basics.types import Matrix, Seed, one_of
-from .._system.system import System
+from .._system.intake import as_system
 from ..methods import Step
 from ..potentials import Potential
 from ..sketches import Blocks, Sketch
@@ -47,8 +47,9 @@ def solve(
 
     Parameters
     ----------
-    A : array_like or SciPy sparse matrix of shape (m, n)
-        Never changed, and not copied if it is C-ordered float64 or canonical CSR.
+    A : array_like, SciPy sparse matrix, LinearOperator or Stack, of shape (m, n)
+        Never changed, and not copied if it is C-ordered float64 or canonical CSR. An operator
+        needs `matvec` and `rmatvec`; to the methods it is one block.
     b : array_like of shape (m,)
     phi : Potential, default Euclidean()
     method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
@@ -128,7 +129,7 @@ def solve(
         least_squares=least_squares, record_every=record_every, callback=callback,
         progress=progress,
     )  # fmt: skip
-    job = Job(request, System(A, b))
+    job = Job(request, as_system(A, b))
     task, start = job.pose()
     run, reason = job.run(task, start)
     result, warn = job.conclude(run, reason)
@@ -162,7 +163,7 @@ def iterates(
 
     Parameters
     ----------
-    A : array_like or SciPy sparse matrix of shape (m, n)
+    A : array_like, SciPy sparse matrix, LinearOperator or Stack, of shape (m, n)
     b : array_like of shape (m,)
     max_steps : int, optional
         By default the iterator never ends.

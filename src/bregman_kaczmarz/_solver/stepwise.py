@@ -13,7 +13,8 @@ from .._basics.options import METHODS
 from .._basics.types import Matrix
 from .._stages.rows import RowSteps
 from .._stages.sweeps import Sweeps
-from .._system.system import System
+from .._system.intake import as_system
+from .._system.stored import Stored
 from ..methods import State, Step
 from ..sketches import Blocks, Rows
 from .job import Job
@@ -22,12 +23,12 @@ from .request import Request
 
 def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
     """Check the arguments now, and return an iterator that takes the steps later."""
-    system = System(A, b)
+    system = as_system(A, b)
     task, start = Job(request, system).pose()
-    if system.indices is None and isinstance(np.asarray(A).flat[0], Fraction):
+    if isinstance(system, Stored) and system.dense and isinstance(np.asarray(A).flat[0], Fraction):
         if request.damp or request.method.name not in METHODS:
             raise ValueError("exact fractions work only with the paper's methods, without damp")
-        system.A, system.b = np.asarray(A), np.asarray(b).reshape(-1)
+        system.matrix, system.b = np.asarray(A), np.asarray(b).reshape(-1)
         zero = 0 * system.A[0]
         start = State(0, task.phi.grad_conjugate(zero), zero, zero, zero[0], 0.0)
     sketch = Rows() if request.sketch is None else request.sketch

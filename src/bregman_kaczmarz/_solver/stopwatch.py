@@ -12,7 +12,7 @@ from .._basics.types import Array, Matrix
 from .._compiled.steps import first_under
 from .._stages.rows import CompiledRowSteps
 from .._stages.stage import Task, at_rest
-from .._system.system import System
+from .._system.intake import as_system
 from ..potentials import Sparse
 from ..sketches import Rows
 
@@ -23,7 +23,7 @@ class Track:
     """A system and a λ, checked once, on which methods can be started again and again."""
 
     def __init__(self, A: Matrix, b: Array, lam: float) -> None:
-        self.task = Task(System(A, b), Sparse(lam), 0.0)
+        self.task = Task(as_system(A, b), Sparse(lam), 0.0)
 
     def start(self, method: str, tol: float | None, seed: np.random.SeedSequence) -> Stopwatch:
         """Start a method as in the paper, without restarts. Without a tol, momentum is carried."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from .._algebra.hessian import Hessian
 from .._algebra.scaled import EVIDENCE
-from .._basics.types import EPS, Array, norm
+from .._basics.types import Array, norm
 from .._compiled.potential import search_along
 from .._compiled.records import Line, Phi
 from .._system.potential import feasible, primal, record
@@ -126,7 +126,7 @@ class Newton(Stage):
         w, z, iterations = self._descend(enough)
         self._go_to(z)
         self.slope = mu * (z - before.x_dual)  # Aᵀr, without the rounding in r
-        self.drift += EPS * self.A.norm * norm(w) / math.sqrt(len(w))
+        self.drift += self.task.system.eps * self.A.norm * norm(w) / math.sqrt(len(w))
         self.sound = self.drift <= DRIFT * norm(self.now.x)
         gain = norm(self.r) / norm(r0) if r0.any() else 0.0
         self.mu = max(mu * _change_of_mu(iterations, gain), self.least_mu)

@@ -8,19 +8,21 @@ import numpy as np
 
 from .._basics.types import Array, Indices
 from .._compiled import alias
+from .._system.system import System
 from ..sketches import Blocks
 
 
 class Partition:
     """`Rows` or `Blocks` laid over one matrix, ready to draw from in constant time."""
 
-    def __init__(self, sketch: Blocks, row_norms2: Array) -> None:
-        m = len(row_norms2)
-        self.size, self.order = min(sketch.size, m), sketch.order
+    def __init__(self, sketch: Blocks, system: System) -> None:
+        self.size, self.order, self.starts = min(sketch.size, system.m), sketch.order, system.starts
         unit = "rows" if sketch.size == 1 else "blocks"
-        norms2 = row_norms2
-        if self.size > 1:
-            norms2 = np.add.reduceat(row_norms2, np.arange(0, m, self.size))
+        norms2 = system.norms2
+        if self.starts is not None:
+            norms2 = np.add.reduceat(norms2, self.starts[:-1])
+        elif self.size > 1:
+            norms2 = np.add.reduceat(norms2, np.arange(0, system.m, self.size))
         self.count = len(norms2)
 
         if self.order is not None:
@@ -54,6 +56,8 @@ class Partition:
 
     def rows(self, block: int) -> slice:
         """Return the rows of a block."""
+        if self.starts is not None:
+            return slice(self.starts[block], self.starts[block + 1])
         return slice(block * self.size, (block + 1) * self.size)
 
     def pick(self, k: int, count: int, rng: np.random.Generator) -> Indices:

@@ -40,7 +40,7 @@ class RowSteps(Stage):
         self.name, self.sound = method.name, not method.has_momentum
         self.partition = None
         if isinstance(sketch, Blocks):
-            self.partition = Partition(sketch, self.system.norms2)
+            self.partition = Partition(sketch, self.system)
             self.sweep = self.partition.count
         self.entries = self.system.entries / self.sweep
         self.method = self._with_restart(method)
@@ -52,7 +52,7 @@ class RowSteps(Stage):
         if method.restart is not None:
             return method
         short = self.system.n > max(MANY_COLUMNS, SHORT_ROW * self.entries)
-        if short and self.system.indices is not None and not method.published:
+        if short and self.system.stored and not self.system.dense and not method.published:
             return dataclasses.replace(method, restart=RESTART)
         return dataclasses.replace(method, restart=0)
 
@@ -135,7 +135,7 @@ class CompiledRowSteps(RowSteps):
 
     def _make_room(self) -> float:
         """Set up what `steps.any_blocks` needs, if it is needed; return the cost of a step."""
-        n, restart, dense = self.system.n, self.rule.restart, self.system.indices is None
+        n, restart, dense = self.system.n, self.rule.restart, self.system.dense
         self.scratch: Scratch | None = None
         cost = costs.STEP + self.entries + n
         plain_rows = self.partition.size == 1 and not isinstance(self.system, Damped)
@@ -188,7 +188,7 @@ def row_steps(
     task: Task, start: State, method: Method, sketch: Blocks | Sketch, rng: np.random.Generator
 ) -> RowSteps:
     """Use compiled code wherever it applies."""
-    if built_in(task.phi) and isinstance(sketch, Blocks):
+    if built_in(task.phi) and task.system.stored and isinstance(sketch, Blocks):
         return CompiledRowSteps(task, start, method, sketch, rng)
     return RowSteps(task, start, method, sketch, rng)
 

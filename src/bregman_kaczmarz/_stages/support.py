@@ -14,6 +14,7 @@ from .._algebra.hessian import Hessian, Solver, cholesky
 from .._basics.types import EPS, Array, Indices, norm
 from .._compiled.matrix import gather
 from .._system.potential import feasible, restricted
+from .._system.stored import Stored
 from ..methods import State
 from .newton import Descent, Newton, minimise_psi, step_length
 from .stage import Stop, Task
@@ -148,6 +149,7 @@ class Support(Newton):
 
 def _head(task: Task, rows: int) -> Task:
     """Return the task for the first rows. Solving it too lowers the distance to x̂."""
+    assert isinstance(task.system, Stored)
     head = task.system.head(rows)
     goal = MARGIN * task.goal * (rows / task.system.m) ** 0.5
     return dataclasses.replace(task, system=head, goal=goal, scales=task.scales[:rows])

@@ -9,10 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import methods
 from .._basics import costs
-from .._basics.options import Method
-from .._basics.types import EPS, NOISE, Array, Indices, norm
+from .._basics.types import EPS, NOISE, Array, Indices, Matrix, norm
 from .._compiled import sweep
 from .._compiled.records import Scratch, Tally
 from .._system.potential import built_in, record, undamped
@@ -27,7 +25,6 @@ LEAST_SWEEPS = 2000  # in the default limit on steps
 ROUTINE = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
 TRIAL, FEW = 10, 50  # sweeps before their rate is judged; sweeps left that need no judging
 PLATEAU = 0.05  # of a rival's cost, spent in the hope that a plateau ends
-PLAIN = Method("bk")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +49,7 @@ class Sweeps(Stage):
     ) -> None:
         super().__init__(task, start)
         self.system, self.memory, n = task.system, memory, task.system.n
-        self.partition = Partition(sketch, self.system.norms2)
+        self.partition = Partition(sketch, self.system)
         self.compiled = record(task.phi, n) if built_in(task.phi) else None
         self.z, self.d = self._room(n)
         self.z[:] = start.x_dual
@@ -82,30 +79,57 @@ class Sweeps(Stage):
         step = costs.NUMPY_STEP + costs.NUMPY_ENTRY * self.system.n
         return self.sweep * step + self.system.entries
 
+    def advance(self, count: int) -> None:
+        """Take `count` steps."""
+        start, end = time.perf_counter(), self.k + count
+        with np.errstate(all="ignore"):  # the loop reports divergence, once
+            while self.k < end:
+                picks = self.order[self.position : self.position + end - self.k]
+                self._run(picks)
+                self.k, self.position = self.k + len(picks), self.position + len(picks)
+                if self.position == self.sweep:
+                    self._end_sweep()
+        self.seconds += time.perf_counter() - start
+
+    def _run(self, picks: Indices) -> None:
+        for block in picks:
+            self._plain_step(*self.system.sketched(self.partition.rows(block)))
+
+    def _plain_step(self, SA: Matrix, Sb: Array) -> tuple[Array, float, float]:
+        """Take the adaptive step of Algorithm 1; return its gradient, α and s."""
+        r = SA @ self.task.phi.grad_conjugate(self.z) - Sb
+        gradient = SA.T @ r
+        rr, gg, alpha = float(r @ r), float(gradient @ gradient), 0.0
+        # On dependent rows, a step along rounding noise can be a long one.
+        if gg > 0 and (len(r) == 1 or rr > NOISE**2 * (Sb @ Sb)):
+            alpha = self.task.phi.sigma * rr / gg
+        change, own_s, (s, effort, seen) = -alpha * gradient, -alpha * float(r @ Sb), self.tally
+        self.z += change
+        self.d += change
+        self.tally = Tally(s + own_s, effort + alpha**2 * gg, seen + rr)
+        return gradient, alpha, own_s
+
     def step(self) -> Step:
         """Take one step, and show it. The last of a sweep includes the extrapolation."""
         SA, Sb = self.system.sketched(self.partition.rows(self.order[self.position]))
-        r, (s, effort, seen) = SA @ self.now.x - Sb, self.tally
-        if self.partition.size > 1 and norm(r) <= NOISE * norm(Sb):
-            SA, Sb = 0 * SA, 0 * Sb  # on dependent rows, a step along noise can be a long one
-        step = methods.take_step(self.now, SA, Sb, self.task.phi, PLAIN)
-        self.z, self.d = step.x_dual, self.d + step.d
-        self.tally = Tally(s + step.s, effort + step.d @ step.d, seen + r @ r)
-        self.position += 1
+        gradient, alpha, s = self._plain_step(SA, Sb)
+        d, self.k, self.position = -alpha * gradient, self.k + 1, self.position + 1
         if self.position == self.sweep:
-            self.z = self.z.copy()
-            d, s = self._end_sweep()
-            x = self.task.phi.grad_conjugate(self.z)
-            step = dataclasses.replace(step, x=x, x_dual=self.z, d=step.d + d, s=step.s + s)
-        self.now = step
-        return step
+            more_d, more_s = self._end_sweep()
+            d, s = d + more_d, s + more_s
+        before, z = self.now, self.z.copy()
+        self.now = State(self.k, self.task.phi.grad_conjugate(z), z, d, s, 0.0)
+        return Step(
+            **vars(self.now), before=before, SA=SA, Sb=Sb, gradient=gradient, alpha=alpha, beta=0
+        )
 
     def _end_sweep(self) -> tuple[Array, float]:
         """Extrapolate, and keep the whole update; return the extrapolation's own d and s."""
         z, kept = np.ascontiguousarray(self.z), self.kept
         D, S = np.vstack([self.d, kept.D]), np.append(self.tally.s, kept.S)
         # Steps that cancel still leave their rounding errors.
-        error = np.append(EPS * math.hypot(math.sqrt(self.tally.effort), norm(D[0])), kept.error)
+        rounding = self.system.eps * math.hypot(math.sqrt(self.tally.effort), norm(D[0]))
+        error = np.append(rounding, kept.error)
         c, d = extrapolate(self.task.phi, self.compiled, z, Directions(D, S, error))
         s = float(c @ S)
         c[0] += 1  # the plain sweep is part of the update
@@ -153,7 +177,7 @@ class Sweeps(Stage):
         if steps < TRIAL * self.sweep:
             return True
         then, before = [look for look in self.looks if 2 * look[0] <= steps][-1]
-        goal = max(self.task.goal, EPS * self.system.b_norm)
+        goal = max(self.task.goal, self.system.eps * self.system.b_norm)
         left = math.inf
         if 0 < misfit < before:
             left = (steps - then) * math.log(misfit / goal) / math.log(before / misfit)
@@ -167,7 +191,7 @@ class CompiledSweeps(Sweeps):
     """Takes the same steps in compiled code, for a built-in φ."""
 
     def _room(self, n: int) -> tuple[Array, Array]:
-        if self.system.indices is None:
+        if self.system.dense:
             return super()._room(n)
         pairs = np.zeros((n, 2))  # a sparse row finds both its entries in one cache line
         return pairs[:, 0], pairs[:, 1]
@@ -176,40 +200,27 @@ class CompiledSweeps(Sweeps):
         system, entries = self.system, self.system.entries
         self.equations, self.phi = (
             system.equations(),
-            record(undamped(self.task.phi), system.A.shape[1]),
+            record(undamped(self.task.phi), system.shape[1]),
         )
         self.scratch = None
         if self.partition.size > 1:
-            short = system.indices is not None and entries < self.sweep * system.n
+            short = not system.dense and entries < self.sweep * system.n
             support = np.zeros(system.n + 1, np.int64) if short else None
             self.scratch = Scratch(np.zeros(system.n), support, np.zeros(system.n, bool))
         self._run(self.order[:0])  # no steps, so that compiling is not on the clock
-        return costs.STEP * self.sweep + 2 * entries * (
-            1 if system.indices is None else costs.INDEXED
-        )
+        return costs.STEP * self.sweep + 2 * entries * (1 if system.dense else costs.INDEXED)
 
-    def advance(self, count: int) -> None:
-        """Take `count` steps, in one call for each sweep."""
-        start, end = time.perf_counter(), self.k + count
-        while self.k < end:
-            picks = self.order[self.position : self.position + end - self.k]
-            self.tally = self._run(picks)
-            self.k, self.position = self.k + len(picks), self.position + len(picks)
-            if self.position == self.sweep:
-                with np.errstate(all="ignore"):  # the loop reports divergence, once
-                    self._end_sweep()
-        self.seconds += time.perf_counter() - start
-
-    def _run(self, picks: Indices) -> Tally:
-        moving = self.phi, self.z, self.d, self.tally, picks
+    def _run(self, picks: Indices) -> None:
+        system, moving = self.equations, (self.phi, self.z, self.d, self.tally, picks)
         if self.scratch is None:
-            return sweep.over_rows(self.equations, self.system.norms2, *moving)
-        return sweep.over_blocks(self.equations, self.partition.size, self.scratch, *moving)
+            self.tally = sweep.over_rows(system, self.system.norms2, *moving)
+        else:
+            self.tally = sweep.over_blocks(system, self.partition.size, self.scratch, *moving)
 
 
 def sweeps(
     task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
 ) -> Sweeps:
     """Use compiled code wherever it applies."""
-    kind = CompiledSweeps if built_in(task.phi) else Sweeps
+    kind = CompiledSweeps if built_in(task.phi) and task.system.stored else Sweeps
     return kind(task, start, sketch, rng, memory)

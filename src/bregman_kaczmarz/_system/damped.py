@@ -12,19 +12,32 @@ from scipy import sparse
 from .._basics.types import Array, Matrix
 from .._compiled.records import Damping, Equations
 from ..potentials import Potential
-from .system import SCALES, System, out_of_scale
+from .operators import Block
+from .system import SCALES, Shared, System, out_of_scale
 
 
 class Damped(System):
-    """[A, damp·I]. The identity is never stored: `A` and its views stay those of `base`."""
+    """[A, damp·I]. The identity is never stored: `A` stays that of `base`."""
 
     def __init__(self, base: System, damp: float) -> None:
         if not SCALES[0] < damp < SCALES[1]:
             raise ValueError(out_of_scale("damp"))
-        vars(self).update(vars(base))
-        self.base, self.damp, self.n = base, damp, base.n + base.m
-        self.norms2 = base.norms2 + damp**2
-        self._set_rhs(base.whole_b)
+        self.base, self.damp, self.m, self.n = base, damp, base.m, base.n + base.m
+        self.norms2, self.entries, self.starts = base.norms2 + damp**2, base.entries, base.starts
+        self.stored, self.dense, self.eps = base.stored, base.dense, base.eps
+        self.shared = base.shared.once(("damp", damp), Shared)
+        self.b = self.whole_b = base.whole_b
+        self.b_norm, self.floor, self.impossible = base.b_norm, 0.0, base.impossible[:0]
+
+    @property
+    def A(self) -> Matrix:
+        """The part that is stored."""
+        return self.base.A
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of that part."""
+        return self.base.shape
 
     def times(self, x: Array) -> Array:
         """Return Ax + damp·u."""
@@ -45,6 +58,8 @@ class Damped(System):
     def sketched(self, rows: slice) -> tuple[Matrix, Array]:
         """Return some rows of the system."""
         SA, Sb = self.base.sketched(rows)[0], self.b[rows]
+        if isinstance(SA, Block):
+            return self._block_beside(SA, rows.start), Sb
         return self._beside(SA, sparse.eye_array(len(Sb), self.m, k=rows.start)), Sb
 
     def mixed(self, S: Matrix) -> tuple[Matrix, Array]:
@@ -56,9 +71,20 @@ class Damped(System):
             return sparse.hstack([SA, self.damp * ST], format="csr")
         return np.hstack([SA, self.damp * (ST.toarray() if sparse.issparse(ST) else ST)])
 
+    def _block_beside(self, SA: Block, first: int) -> Block:
+        q, n = SA.shape
+        own = slice(n + first, n + first + q)
+
+        def backward(w: Array) -> Array:
+            product = np.zeros(self.n)
+            product[:n], product[own] = SA.backward(w), self.damp * w
+            return product
+
+        return Block((q, self.n), lambda x: SA.forward(x[:n]) + self.damp * x[own], backward)
+
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
-        return super().equations()._replace(damping=Damping(self.damp, self.base.n))
+        return self.base.equations()._replace(b=self.b, damping=Damping(self.damp, self.base.n))
 
 
 class Enlarged:

@@ -1,34 +1,52 @@
-"""The system Ax = b, checked and laid out for the kernels."""
+"""What every kind of system offers: products, residuals, and some of its rows."""
 
 from __future__ import annotations
 
 import copy
-import functools
-import math
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
 from .._basics import costs
-from .._basics.types import Array, Matrix, norm, real_array
-from .._compiled import matrix
+from .._basics.types import EPS, Array, Indices, Matrix, norm
 from .._compiled.records import Equations
 
 SCALES = 1e-60, 1e60  # norms whose products, up to the fourth power, fit in a float
-FEW = 40  # with so many columns per nonzero of x, skipping saves more than it costs
+T = TypeVar("T")
+
+
+class Shared:
+    """What is found out about A once, for all its right-hand sides and threads."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return the value under `key`, and make it if this is the first time."""
+        with self._lock:
+            if key not in self._values:
+                self._values[key] = make()
+            return self._values[key]
 
 
 class System:
-    """A and b in float64. The caller's arrays are never changed, and A is copied only if need be.
+    """Ax = b in real numbers: m equations for n unknowns. The caller's arrays are never changed.
 
     Attributes
     ----------
-    A : C-ordered ndarray or canonical csr_array of shape (m, n)
-    data, indices, indptr : ndarray
-        Read-only views of A for the kernels; `indices` is None if A is dense.
     norms2 : ndarray of shape (m,)
         Squared row norms.
+    entries : int
+        The entries of A, or for an operator a guess at its work.
+    stored, dense : bool
+        Whether the entries can be read; whether all of them are stored.
+    starts : ndarray of int, or None
+        If a step cannot choose its rows: the first row of each block, and then m.
+    eps : float
+        The relative rounding error of a product.
     whole_b, b : ndarray of shape (m,)
         The right-hand side, and the same with 0 on empty rows, where no x can change the residual.
     impossible : ndarray of int
@@ -37,109 +55,62 @@ class System:
         The norm of the caller's b on those rows, and on all rows.
     """
 
-    indices: Matrix
+    m: int
+    n: int
+    norms2: Array
+    entries: int
+    whole_b: Array
+    b: Array
+    impossible: Indices
+    floor: float
+    b_norm: float
+    shared: Shared
+    stored, dense, eps = False, False, EPS
+    starts: Indices | None = None
 
-    def __init__(self, A: Matrix, b: ArrayLike) -> None:
-        if hasattr(A, "matvec"):
-            raise TypeError("A is a LinearOperator, but the methods need its rows; pass a matrix")
-        self.A: Matrix = A if sparse.issparse(A) else real_array("A", A)
-        if self.A.ndim != 2:
-            raise ValueError(f"A must be a matrix, got shape {self.A.shape}")
-        if 0 in self.A.shape:
-            raise ValueError(f"A is empty: its shape is {self.A.shape}")
-        self.m, self.n = map(int, self.A.shape)
-        rhs = _vector(b, self.m)
-        if sparse.issparse(A):
-            self.A = to_csr(A)
-        self.norms2 = np.empty(self.m)
-        if self._survey() == matrix.UNSORTED:
-            self.A = self.A.copy()
-            self.A.sum_duplicates()
-            self._survey()
-        self.entries = len(self.data)
-        if not SCALES[0] < math.sqrt(self.norms2.sum()) < SCALES[1]:
-            self._explain_norm()
-        self._set_rhs(rhs)
-
-    def _survey(self) -> int:
-        if isinstance(self.A, np.ndarray):
-            self.A = _read_only(self.A)
-            self.data, self.indices = self.A.reshape(-1), None
-            self.indptr = np.arange(0, self.A.size + 1, self.n, dtype=np.int64)
-        else:
-            self.data, self.indices = _read_only(self.A.data), _read_only(self.A.indices)
-            self.indptr = self.A.indptr.astype(np.int64)
-        verdict = matrix.survey(self.data, self.indices, self.indptr, self.n, self.norms2)
-        if verdict == matrix.OUT_OF_RANGE:
-            raise ValueError(f"A is malformed: a column index is out of range 0 to {self.n - 1}")
-        return verdict
-
-    def _explain_norm(self) -> None:
-        for i in np.flatnonzero(~np.isfinite(self.norms2))[:1]:
-            if not np.isfinite(self.data[self.indptr[i] : self.indptr[i + 1]]).all():
-                raise ValueError(f"A holds NaN or inf in row {i}; all entries must be finite")
-        if self.data.any():
-            raise ValueError(out_of_scale("A"))
-
-    def _set_rhs(self, b: Array) -> None:
+    def with_rhs(self, b: Array) -> Self:
+        """Return the same A with a right-hand side."""
+        other = copy.copy(self)
         with np.errstate(over="ignore", under="ignore"):
-            self.b_norm = math.sqrt(b @ b)
-        if not SCALES[0] < self.b_norm < SCALES[1] and b.any():
+            other.b_norm = norm(b)
+        if not SCALES[0] < other.b_norm < SCALES[1] and b.any():
             raise ValueError(out_of_scale("b"))
-        self.impossible = np.flatnonzero((self.norms2 == 0) & (b != 0))
-        self.floor = math.sqrt(b[self.impossible] @ b[self.impossible])
-        self.whole_b, self.b = b, b.copy()
-        self.b[self.impossible] = 0
-
-    def with_rhs(self, b: Array) -> System:
-        """Return the same A with another right-hand side."""
-        other = copy.copy(self)
-        other._set_rhs(b)
+        other.impossible = np.flatnonzero((self.norms2 == 0) & (b != 0))
+        other.floor = norm(b[other.impossible])
+        other.whole_b, other.b = b, b.copy()
+        other.b[other.impossible] = 0
         return other
 
-    def head(self, rows: int) -> System:
-        """Return the first rows of a dense system, without copying them."""
-        other = copy.copy(self)
-        other.A, other.m, other.norms2 = self.A[:rows], rows, self.norms2[:rows]
-        other.data, other.indptr = self.data[: rows * self.n], self.indptr[: rows + 1]
-        other.entries = other.A.size
-        other._set_rhs(self.b[:rows])
-        return other
+    @property
+    def A(self) -> Matrix:
+        """The stored entries as a real matrix: C-ordered, or canonical CSR."""
+        raise NotImplementedError
 
-    def column_norms(self, scales: Array) -> Array:
-        """Return the norm of each column of diag(scales)·A; shape (n,)."""
-        squares = np.zeros(self.n)
-        matrix.column_squares(self.data, self.indices, self.indptr, scales, squares)
-        return np.sqrt(squares)
-
-    def diagonal(self, weights: Array) -> Array | float:
-        """Return what columns that are not stored in `A` add to A·diag(weights)·Aᵀ."""
-        return 0.0
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of `A`."""
+        return self.m, self.n
 
     @property
     def product_cost(self) -> float:
-        """The work of one product with A."""
-        return costs.CALL + self.entries * (1 if self.indices is None else costs.INDEXED)
+        """The work of one product."""
+        return costs.CALL + self.entries * (1 if self.dense else costs.INDEXED)
 
     def times(self, x: Array) -> Array:
-        """Return Ax, from the support of x alone where that is faster."""
-        if self.indices is None and FEW * np.count_nonzero(x) < self.n:
-            product = np.empty(self.m)
-            matrix.times_on(self.A, np.flatnonzero(x), np.ascontiguousarray(x, float), product)
-            return product
-        return self.A @ x
+        """Return Ax."""
+        raise NotImplementedError
 
     def transposed_times(self, w: Array) -> Array:
         """Return Aᵀw."""
-        if self.indices is None:
-            product = np.zeros(self.n)
-            matrix.transposed_times(self.A, np.ascontiguousarray(w), product)
-            return product
-        return self._transposed @ w
+        raise NotImplementedError
 
-    @functools.cached_property
-    def _transposed(self) -> Matrix:
-        return self.A.T  # a view, but one that SciPy is slow to make
+    def column_norms(self, scales: Array) -> Array:
+        """Return the norm of each column of diag(scales)·A, or else their mean; shape (n,)."""
+        return np.full(self.n, norm(scales * np.sqrt(self.norms2 / self.n)))
+
+    def diagonal(self, weights: Array) -> Array | float:
+        """Return what columns that are not in `A` add to A·diag(weights)·Aᵀ."""
+        return 0.0
 
     def residual(self, x: Array) -> Array:
         """Return b − Ax, which is 0 on empty rows; it is not finite if x is not."""
@@ -153,7 +124,7 @@ class System:
 
     def sketched(self, rows: slice) -> tuple[Matrix, Array]:
         """Return some rows of A and of b."""
-        return self.A[rows], self.b[rows]
+        raise NotImplementedError
 
     def mixed(self, S: Matrix) -> tuple[Matrix, Array]:
         """Return SᵀA and Sᵀb."""
@@ -161,48 +132,9 @@ class System:
 
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
-        return Equations(self.data, self.indices, self.indptr, self.b, None)
-
-
-def _read_only(array: Array) -> Array:
-    """Make every input look alike to Numba, which compiles anew for each kind of array."""
-    view = np.require(array, requirements=["C", "A"]).view()
-    view.flags.writeable = False
-    return view
+        raise NotImplementedError
 
 
 def out_of_scale(name: str) -> str:
     """Word the error for a number outside `SCALES`."""
     return f"the norm of {name} is outside {SCALES[0]:g} to {SCALES[1]:g}; rescale it"
-
-
-def _vector(b: Matrix, m: int) -> Array:
-    vector = real_array("b", b.toarray() if sparse.issparse(b) else b)
-    if vector.ndim == 2 and 1 in vector.shape:
-        vector = vector.reshape(-1)
-    if vector.ndim == 2 and len(vector) == m:
-        raise ValueError(f"b has {vector.shape[1]} right-hand sides; solve for one at a time")
-    if vector.shape != (m,):
-        raise ValueError(f"b has shape {np.shape(b)}, which does not match the {m} rows of A")
-    if not np.isfinite(vector).all():
-        row = np.flatnonzero(~np.isfinite(vector))[0]
-        raise ValueError(f"b holds NaN or inf in row {row}; all entries must be finite")
-    return vector
-
-
-def to_csr(A: Matrix) -> Matrix:
-    """Wrap or convert a SciPy matrix. Entries become floats before duplicates are summed."""
-    if A.format not in ("csr", "csc", "bsr", "coo"):
-        A = A.tocoo()
-    data = real_array("A", A.data)
-    try:  # SciPy's conversions trust the indices, and so do the kernels
-        if A.format == "coo":
-            return sparse.coo_array((data, (A.row, A.col)), shape=A.shape).tocsr()
-        if (np.diff(A.indptr) < 0).any():
-            raise ValueError("indptr must not decrease")
-        A = getattr(sparse, f"{A.format}_array")((data, A.indices, A.indptr), shape=A.shape)
-        if A.format != "csr":
-            A.check_format(full_check=True)
-        return A.tocsr()
-    except ValueError as error:
-        raise ValueError(f"A is malformed: {error}") from None

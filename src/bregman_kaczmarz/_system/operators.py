@@ -1,0 +1,183 @@
+"""A known only by its products: one operator, or a `Stack` of them. It is never made dense."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._basics.types import Array, Matrix, norm, real_array
+from .stored import to_csr
+from .system import SCALES, Shared, System, out_of_scale
+
+WORK, LEAST_WORK = 20, 200_000  # a guess at an operator's entries: per row and column; in all
+# The dot-product test allows, of ‖Ax‖: a random error that averages out over the m entries,
+# and a systematic one. Both leave room for single precision.
+RANDOM, SYSTEMATIC = 1e-3, 1e-5
+SINGLE = float(np.finfo(np.float32).eps)
+
+
+class Stack:
+    """Matrices or operators, one above the other. A step of a method sees one of them.
+
+    Parameters
+    ----------
+    blocks : iterable of matrices or operators, each of shape (any, n)
+        An operator is anything that `scipy.sparse.linalg.aslinearoperator` takes.
+
+    Attributes
+    ----------
+    shape : tuple of int
+
+    Examples
+    --------
+    >>> Stack([np.eye(2), [[1, 1]]]) @ np.array([1.0, 2.0])
+    array([1., 2., 3.])
+    """
+
+    def __init__(self, blocks: Iterable[Matrix]) -> None:
+        if hasattr(blocks, "shape") and len(blocks.shape) < 3:
+            raise TypeError("Stack takes a list of matrices or operators, not a single one")
+        self.blocks = [_checked(block, f"block {i}") for i, block in enumerate(blocks)]
+        if not self.blocks:
+            raise ValueError("Stack needs at least one block")
+        n = self.blocks[0].shape[1]
+        for i, block in enumerate(self.blocks):
+            if block.shape[1] != n:
+                raise ValueError(f"block {i} has {block.shape[1]} columns, but block 0 has {n}")
+        self.shape = sum(int(block.shape[0]) for block in self.blocks), int(n)
+
+    def __matmul__(self, x: Array) -> Array:
+        """Return Ax, for x of shape (n,) or (n, k)."""
+        if np.ndim(x) == 2:
+            return np.column_stack([self @ column for column in np.transpose(x)])
+        return np.concatenate([np.ravel(_products(block)[0](x)) for block in self.blocks])
+
+    def __repr__(self) -> str:
+        return f"<Stack of {len(self.blocks)} blocks, {self.shape[0]} x {self.shape[1]}>"
+
+
+def is_operator(A: object) -> bool:
+    """Tell whether A is to be used by its products."""
+    return isinstance(A, Stack) or (hasattr(A, "matvec") and hasattr(A, "shape"))
+
+
+def _checked(block: Matrix, name: str) -> Matrix:
+    if isinstance(block, Stack):
+        raise TypeError(f"{name} is a Stack itself; list its blocks instead")
+    if not is_operator(block):
+        block = to_csr(block) if sparse.issparse(block) else real_array(name, block)
+    if len(block.shape) != 2 or 0 in block.shape:
+        raise ValueError(f"{name} must be a matrix with entries, got shape {block.shape}")
+    return block
+
+
+def _products(block: Matrix) -> tuple[Callable[[Array], Any], Callable[[Array], Any]]:
+    if is_operator(block):
+        return block.matvec, lambda w: block.rmatvec(w)
+    transposed = block.T
+    return block.__matmul__, lambda w: (transposed @ w.conj()).conj()
+
+
+class Block:
+    """Some rows of the system, as the methods use them: ``SA @ x`` and ``SA.T @ u``."""
+
+    def __init__(
+        self, shape: tuple[int, int], forward: Callable[[Array], Array],
+        backward: Callable[[Array], Array],
+    ) -> None:  # fmt: skip
+        self.shape, self.forward, self.backward = shape, forward, backward
+        self._latest: tuple[Array, Array] | None = None
+
+    def __matmul__(self, x: Array) -> Array:
+        return self.forward(x)
+
+    @property
+    def T(self) -> Block:
+        """The transpose."""
+        return Block(self.shape[::-1], self._remembered, self.forward)
+
+    def _remembered(self, u: Array) -> Array:
+        """Return Aᵀu. A step asks for it twice: as its direction, and as the gradient."""
+        if self._latest is None or not np.array_equal(u, self._latest[0]):
+            self._latest = u.copy(), self.backward(u)
+        return self._latest[1]
+
+
+class Operators(System):
+    """A, block by block. All rows of a block are taken to have the same norm."""
+
+    def __init__(self, A: Matrix) -> None:
+        given = A.blocks if isinstance(A, Stack) else [A]
+        names = [f"block {i} of A" for i in range(len(given))] if isinstance(A, Stack) else ["A"]
+        (self.m, self.n), self.shared = map(int, A.shape), Shared()
+        sizes = [int(block.shape[0]) for block in given]
+        self.starts = self._starts = np.cumsum([0, *sizes])
+        self.blocks = [self._block(block, name) for block, name in zip(given, names, strict=True)]
+        rng = np.random.default_rng(0)
+        means = [_probe(block, name, rng) for block, name in zip(self.blocks, names, strict=True)]
+        for i, block in enumerate(given):
+            if not is_operator(block):  # no need to guess
+                entries = block.data if sparse.issparse(block) else block
+                means[i] = np.vdot(entries, entries).real / block.shape[0]
+        self.norms2 = np.repeat(means, sizes)
+        if self.norms2.any() and not SCALES[0] < math.sqrt(self.norms2.sum()) < SCALES[1]:
+            raise ValueError(out_of_scale("A"))
+        work = (WORK * sum(block.shape) if is_operator(block) else block.size for block in given)
+        self.entries = max(int(sum(work)), LEAST_WORK)
+
+    def _block(self, block: Matrix, name: str) -> Block:
+        def checked(product: Callable[[Array], Any], length: int, v: Array) -> Array:
+            # Copies, because an operator may work in place or return its own buffer.
+            result = np.asarray(product(v.copy()))
+            if result.size != length:
+                raise ValueError(f"{name} gave {result.size} numbers where {length} are due")
+            if result.dtype in (np.float32, np.complex64):
+                self.eps = SINGLE
+            return np.array(real_array(f"a product of {name}", result)).reshape(-1)
+
+        (m, n), (forward, backward) = block.shape, _products(block)
+        return Block((m, n), lambda x: checked(forward, m, x), lambda w: checked(backward, n, w))
+
+    def times(self, x: Array) -> Array:
+        """Return Ax."""
+        return np.concatenate([block.forward(x) for block in self.blocks])
+
+    def transposed_times(self, w: Array) -> Array:
+        """Return Aᵀw."""
+        total = np.zeros(self.n)
+        for block, part in zip(self.blocks, np.split(w, self._starts[1:-1]), strict=True):
+            total += block.backward(part)
+        return total
+
+    def sketched(self, rows: slice) -> tuple[Matrix, Array]:
+        """Return one block and its part of b."""
+        block = self.blocks[int(np.searchsorted(self._starts, rows.start))]
+        return Block(block.shape, block.forward, block.backward), self.b[rows]
+
+
+def _probe(block: Block, name: str, rng: np.random.Generator) -> float:
+    """Test that ⟨Ax, y⟩ = ⟨x, Aᵀy⟩ for random vectors; return the mean squared row norm."""
+    m, n = block.shape
+    x, y = rng.standard_normal(n), rng.standard_normal(m) / math.sqrt(m)
+    image = block.forward(x)
+    if not np.isfinite(image).all():
+        raise ValueError(f"{name} gave NaN or inf; all its entries must be finite")
+    if image.any():  # with a part along Ax, an adjoint that is off by a factor stands out
+        y = y / norm(y) / 2 + image / norm(image)
+    try:
+        back = block.backward(y)
+    except (NotImplementedError, AttributeError, TypeError) as error:
+        raise TypeError(
+            f"{name} has no adjoint that works; give it an rmatvec ({error})"
+        ) from error
+    left, right = float(image @ y), float(x @ back)
+    if not abs(left - right) <= (RANDOM / math.sqrt(m) + SYSTEMATIC) * norm(image):
+        raise ValueError(
+            f"the rmatvec of {name} is not the adjoint of its matvec: for random x and y, "
+            f"⟨Ax, y⟩ = {left:.6g} but ⟨x, Aᴴy⟩ = {right:.6g}"
+        )
+    return float(image @ image) / m
