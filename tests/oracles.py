@@ -50,6 +50,33 @@ def qp(A, b, lam=0.0, lower=None, upper=None, weights=1.0):
     return np.array(solution.x[:n])
 
 
+def cone(A, b, lam):
+    """Minimise Σλⱼ|xⱼ| + ½‖x‖² subject to a complex Ax = b, with a cone tⱼ ≥ |xⱼ| an entry."""
+    m, n = A.shape
+    pick = [sparse.kron(sparse.eye_array(n), np.eye(3)[[k]]) for k in range(3)]  # t, Re x, Im x
+    rows = [A.real @ pick[1] - A.imag @ pick[2], A.imag @ pick[1] + A.real @ pick[2]]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+    solution = clarabel.DefaultSolver(
+        sparse.diags_array(np.tile([0.0, 1, 1], n), format="csc"),
+        pick[0].T @ np.full(n, lam),
+        sparse.vstack([*map(sparse.csr_array, rows), -sparse.eye_array(3 * n)], format="csc"),
+        np.r_[b.real, b.imag, np.zeros(3 * n)],
+        [clarabel.ZeroConeT(2 * m), *[clarabel.SecondOrderConeT(3)] * n],
+        settings,
+    ).solve()
+    assert "Solved" in str(solution.status)
+    return (pick[1] + 1j * pick[2]) @ np.array(solution.x)
+
+
+def thin_complex(m, n, seed=0):
+    """The complex counterpart of `thin`."""
+    rng = np.random.default_rng(seed)
+    A = thin(m, n, seed)[0] * np.exp(2j * np.pi * rng.random((m, n)))
+    return A, A @ (rng.standard_normal((n, 2)) @ [1, 1j] * (np.arange(n) % 5 == 0))
+
+
 def relative_error(x, reference):
     return np.linalg.norm(x - reference) / np.linalg.norm(reference)
 

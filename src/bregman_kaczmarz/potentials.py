@@ -24,6 +24,8 @@ class Potential(Protocol):
 class Sparse:
     """φ(x) = λ‖x‖₁ + ½‖x‖², and +∞ outside ``lower <= x <= upper``.
 
+    Without bounds x may be complex, and |xⱼ| is then the modulus.
+
     Parameters
     ----------
     lam : float or array_like of shape (n,)
@@ -54,19 +56,21 @@ class Sparse:
     def __call__(self, x: Array) -> float:
         """Return φ(x) for x of shape (n,)."""
         x = np.asarray(x)
-        if np.any(x < self.lower) or np.any(x > self.upper):
+        if np.any(x.real < self.lower) or np.any(x.real > self.upper):
             return np.inf
-        return float(np.sum(self.lam * np.abs(x)) + x @ x / 2)
+        return float(np.sum(self.lam * np.abs(x)) + np.vdot(x, x).real / 2)
 
     def grad_conjugate(self, x_dual: Array) -> Array:
         """Return x = ∇φ*(x*): shrink by λ, then clip. Both have shape (n,)."""
+        if np.iscomplexobj(x_dual):
+            return np.sign(x_dual) * np.maximum(np.abs(x_dual) - self.lam, 0)
         x: Array = x_dual - np.minimum(np.maximum(x_dual, -self.lam), self.lam)
         return np.clip(x, self.lower, self.upper) if self._bounded else x
 
     def conjugate(self, x_dual: Array) -> float:
         """Return φ*(x*) for x* of shape (n,), by the Fenchel equality."""
         x = self.grad_conjugate(x_dual)
-        return float(x_dual @ x) - self(x)
+        return float(np.vdot(x_dual, x).real) - self(x)
 
     def distance(self, x_dual: Array, y: Array) -> float:
         """Return the Bregman distance from x = ∇φ*(x*) to y; all have shape (n,)."""
@@ -74,9 +78,8 @@ class Sparse:
             return np.inf
         x = self.grad_conjugate(x_dual)
         # φ(y) − φ(x) − ⟨x*, y − x⟩, entry by entry so that large terms cancel early.
-        return float(
-            np.sum((y - x) ** 2 / 2 + self.lam * (np.abs(y) - np.abs(x)) - (x_dual - x) * (y - x))
-        )
+        linear = self.lam * (np.abs(y) - np.abs(x)) - np.real(np.conj(x_dual - x) * (y - x))
+        return float(np.sum(np.abs(y - x) ** 2 / 2 + linear))
 
     def __repr__(self) -> str:
         parts = [] if isinstance(self, Euclidean) else [repr(self.lam)]

@@ -24,12 +24,20 @@ class Hessian(Scaled):
 
     exact = False
 
+    def at(self, z: Array) -> Hessian:
+        """Return what solves with the weights of the point z. For real z, that is the same."""
+        return self
+
+    def weigh(self, weights: Array, v: Array) -> Array:
+        """Apply the derivative of ∇φ*."""
+        return weights * v
+
     def solver(self, weights: Array, mu: float, rtol: float) -> Solver | None:
         """Return g ↦ p, good to `rtol` or better; or None if μ is lost in rounding."""
         from scipy.sparse.linalg import LinearOperator, cg
 
         def product(p: Array) -> Array:
-            return self.times(weights * self.transposed_times(p)) + mu * p
+            return self.times(self.weigh(weights, self.transposed_times(p))) + mu * p
 
         operator = LinearOperator((len(self.b),) * 2, product, dtype=float)
         left = int((self.budget() - self.work) / (2 * self.system.product_cost))

@@ -25,26 +25,32 @@ def norm(v: Array) -> float:
     return math.sqrt(v @ v)
 
 
-def real_array(name: str, value: object) -> Array:
-    """Convert to float64 without a needless copy, or say why that cannot be done."""
+def number_array(name: str, value: object) -> Array:
+    """Convert to float64 or complex128 without a needless copy, or say why that cannot be done."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them or drop their rows")
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} has rows of unequal length") from None
+    is_complex = array.dtype.kind == "c"
     if array.dtype == object and array.ndim > 0:
-        if any(isinstance(v, complex | np.complexfloating) for v in array.flat):
-            raise TypeError(f"{name} holds complex numbers; only real ones are supported")
         for v in array.flat:
             if not isinstance(v, numbers.Number | np.bool_):
-                raise TypeError(f"{name} must hold real numbers, but holds {v!r}")
-    elif array.dtype.kind == "c":
-        raise TypeError(f"{name} holds complex numbers; only real ones are supported")
-    elif array.dtype.kind not in "biuf":
+                raise TypeError(f"{name} must hold real numbers or complex ones, but holds {v!r}")
+            is_complex |= isinstance(v, complex | np.complexfloating)
+    elif array.dtype.kind not in "biufc":
         found = type(value).__name__ if array.ndim == 0 else f"dtype {array.dtype}"
-        raise TypeError(f"{name} must hold real numbers, got {found}")
-    return array.astype(np.float64, order="C", copy=False)
+        raise TypeError(f"{name} must hold real numbers or complex ones, got {found}")
+    return array.astype(np.complex128 if is_complex else np.float64, order="C", copy=False)
+
+
+def real_array(name: str, value: object) -> Array:
+    """Do the same where complex numbers make no sense."""
+    array = number_array(name, value)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} holds complex numbers, but must be real")
+    return array
 
 
 def non_negative(name: str, value: object) -> float:

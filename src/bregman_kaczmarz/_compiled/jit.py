@@ -1,4 +1,4 @@
-"""How kernels are compiled, and the few operations that depend on an argument's type."""
+"""How kernels are compiled, and two instructions that Numba does not offer."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def inline(function: F) -> F:
 
 
 @intrinsic
-def add_product(context: Any, total: Any, u: Any, v: Any) -> Any:
+def add_real_product(context: Any, total: Any, u: Any, v: Any) -> Any:
     """Return total + u·v, free to be reordered so that a loop's sum can be vectorised.
 
     No other arithmetic may be reordered. That would turn (z + d) − z into d, and with it
@@ -75,26 +75,14 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.intp), generate
 
 
-def at(index: Any, start: int, p: int) -> int:
-    """Return ``index[start + p]``, or p itself if `index` is None. Compiled code only."""
-    raise NotImplementedError
+def by_type(choose: F) -> F:
+    """Define a helper of the kernels: given Numba's types, `choose` returns the code for them."""
 
+    def helper(*arguments: Any) -> Any:
+        raise NotImplementedError(f"{choose.__name__} is for compiled code only")
 
-@overload(at, strict=False, jit_options={"forceinline": True, "_nrt": False})
-def _at(index: Any, start: Any, p: Any) -> Any:
-    if isinstance(index, types.NoneType):
-        return lambda index, start, p: p
-    # Unsigned, so that Numba adds no code for negative indices.
-    return lambda index, start, p: numba.uintp(index[numba.uintp(start + p)])
-
-
-def entry(value: Any, j: int) -> float:
-    """Return ``value[j]``, or `value` itself if it is a number. Compiled code only."""
-    raise NotImplementedError
-
-
-@overload(entry, strict=False, jit_options={"forceinline": True, "_nrt": False})
-def _entry(value: Any, j: Any) -> Any:
-    if isinstance(value, types.Array):
-        return lambda value, j: value[j]
-    return lambda value, j: value
+    helper.__name__, helper.__qualname__ = choose.__name__, choose.__qualname__
+    overload(helper, strict=False, jit_options={"forceinline": True, "_nrt": False, **_OPTIONS})(
+        choose
+    )
+    return cast(F, helper)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from .._basics.types import Array, Indices
-from .jit import add_product, at, kernel, prefetch
-from .row import add_row, dot
+from .jit import kernel, prefetch
+from .row import add_row, squares
+from .typed import add_product, at, inner
 
 CANONICAL, UNSORTED, OUT_OF_RANGE = range(3)
 
@@ -15,7 +16,7 @@ def survey(data: Array, indices: Indices | None, indptr: Indices, n: int, norms2
     verdict = CANONICAL
     for i in range(len(norms2)):
         row = data[indptr[i] : indptr[i + 1]]
-        norms2[i] = dot(row, None, 0, row)
+        norms2[i] = squares(row)
         if indices is not None:
             previous = -1
             for j in indices[indptr[i] : indptr[i + 1]]:
@@ -35,7 +36,7 @@ def column_squares(
     for i in range(len(indptr) - 1):
         row = data[indptr[i] : indptr[i + 1]]
         for p in range(len(row)):
-            out[at(indices, indptr[i], p)] += (scales[i] * row[p]) ** 2
+            out[at(indices, indptr[i], p)] += inner(scales[i] * row[p], scales[i] * row[p])
 
 
 @kernel

@@ -6,8 +6,9 @@ import math
 from typing import Any
 
 from .._basics.types import EPS, Array
-from .jit import add_product, at, entry, inline, kernel
+from .jit import by_type, inline, kernel
 from .records import Line, Phi, Span
+from .typed import add_product, at, entry, inner, is_complex, modulus
 
 MOST_PASSES = 200  # of one line search; bisection alone would be down to rounding by then
 
@@ -19,9 +20,17 @@ def clip(value: float, low: float, high: float) -> float:
     return value if value < high else high
 
 
-@inline
-def _shrink(z: float, lam: float) -> float:
-    return z - clip(z, -lam, lam)
+@by_type
+def _shrink(z: Any, lam: Any) -> Any:
+    if not is_complex(z):
+        return lambda z, lam: z - clip(z, -lam, lam)
+
+    def shrink_modulus(z: complex, lam: float) -> complex:
+        size = modulus(z)
+        factor = (size - lam) / size if size > lam else 0.0
+        return complex(factor * z.real, factor * z.imag)
+
+    return shrink_modulus
 
 
 @inline
@@ -44,14 +53,38 @@ def moves(z: float, j: int, phi: Phi) -> bool:
     return (abs(z) >= lam) & (primal(z, j, phi) == _shrink(z, lam))
 
 
-@inline
-def _distance_to_kink(z: float, v: float, j: int, phi: Phi) -> float:
+@by_type
+def follow(z: Any, v: Any, j: Any, phi: Any) -> Any:
+    """Return how entry j of x changes as z moves along v."""
+    if not is_complex(z):
+        return lambda z, v, j, phi: v if moves(z, j, phi) else 0.0
+
+    def turn_or_grow(z: complex, v: complex, j: int, phi: Phi) -> complex:
+        size, lam = modulus(z), entry(phi.lam, j)
+        if size <= lam:
+            return v if lam == 0 else 0j
+        # The modulus follows in full, and a turn is scaled down as x is.
+        return v * (1 - lam / size) + z * (lam * inner(z, v) / size**3)
+
+    return turn_or_grow
+
+
+@by_type
+def _distance_to_kink(z: Any, v: Any, j: Any, phi: Any) -> Any:
     """Return the t at which z + t·v starts to move an entry that rests now."""
-    x = primal(z, j, phi)
-    if v == 0 or x == _into(phi.box, math.copysign(math.inf, v), j):
-        return math.inf
-    edge = x + math.copysign(entry(phi.lam, j), v if x == 0 else x)
-    return (edge - z) / v
+
+    def on_the_line(z: float, v: float, j: int, phi: Phi) -> float:
+        x = primal(z, j, phi)
+        if v == 0 or x == _into(phi.box, math.copysign(math.inf, v), j):
+            return math.inf
+        edge = x + math.copysign(entry(phi.lam, j), v if x == 0 else x)
+        return (edge - z) / v
+
+    def in_the_plane(z: complex, v: complex, j: int, phi: Phi) -> float:
+        vv, zv, room = inner(v, v), inner(z, v), entry(phi.lam, j) ** 2 - inner(z, z)
+        return (math.sqrt(zv * zv + vv * max(room, 0.0)) - zv) / vv if vv > 0 else math.inf
+
+    return in_the_plane if is_complex(z) else on_the_line
 
 
 @inline
@@ -59,7 +92,8 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
     """Return the best t on the line, and the derivative at 0. `noise` is the uncertainty of c.
 
     The derivative h is piecewise linear and increasing. Newton's method finds its root as
-    soon as it reaches the right piece, which takes about two passes and no sorting.
+    soon as it reaches the right piece, which takes about two passes and no sorting. For
+    complex z the pieces are curved, and it takes a few more.
     """
     z, shift, a, v, c, mu = line
     t, low, high = 0.0, -math.inf, math.inf
@@ -71,8 +105,8 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
             zj = z[j] + shift * a[j] + t * v[j]
             x = primal(zj, j, phi)
             h = add_product(h, v[j], x)
-            size = add_product(size, abs(v[j]), abs(x))
-            slope = add_product(slope, v[j] if moves(zj, j, phi) else 0.0, v[j])
+            size = add_product(size, modulus(v[j]), modulus(x))
+            slope = add_product(slope, follow(zj, v[j], j, phi), v[j])
         h += mu * t - c
         if attempt == 0:
             h_start = h
@@ -90,7 +124,7 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
                 j = at(span.support, 0, p)
                 distance = _distance_to_kink(z[j] + shift * a[j] + t * v[j], sign * v[j], j, phi)
                 if distance < nearest:
-                    nearest, slope = distance, v[j] * v[j]
+                    nearest, slope = distance, inner(v[j], v[j])
             guess = t + sign * nearest - h / slope
         if guess == t:
             return t, h_start
@@ -111,3 +145,35 @@ def evaluate(z: Array, phi: Phi, x: Array, moving: Array) -> None:
     """Fill x with ∇φ*(z), and `moving` with 1 where x follows z and 0 elsewhere."""
     for j in range(len(z)):
         x[j], moving[j] = primal(z[j], j, phi), moves(z[j], j, phi)
+
+
+@kernel
+def expand(z: Array, D: Array, phi: Phi, bent: Array, products: Array, hessian: Array) -> float:
+    """For directions D, one a row: add Dx to `products`, and D·∇²φ*·Dᵀ to the lower `hessian`.
+
+    Returns ‖x‖². It goes through z in pieces of the length of `bent`, which stay in the cache.
+    """
+    xx = 0.0
+    for first in range(0, len(z), len(bent)):
+        count = min(len(bent), len(z) - first)
+        piece = z[first : first + count]
+        for p in range(count):
+            bent[p] = x = primal(piece[p], first + p, phi)
+            xx = add_product(xx, x, x)
+        for i in range(len(D)):
+            products[i] += _dot(bent, D[i, first : first + count])
+        for i in range(len(D)):
+            d = D[i, first : first + count]
+            for p in range(count):
+                bent[p] = follow(piece[p], d[p], first + p, phi)
+            for k in range(i + 1):
+                hessian[i, k] += _dot(bent, D[k, first : first + count])
+    return xx
+
+
+@inline
+def _dot(u: Array, v: Array) -> float:
+    total = 0.0
+    for p in range(len(v)):
+        total = add_product(total, u[p], v[p])
+    return total

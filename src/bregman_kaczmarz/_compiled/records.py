@@ -32,6 +32,7 @@ class Phi(NamedTuple):
     lam: Any
     typical_lam: float
     box: Any
+    paired: bool  # for the callers, whose real vectors hold complex numbers
 
 
 class Rule(NamedTuple):

@@ -3,35 +3,45 @@
 from __future__ import annotations
 
 from .._basics.types import Array, Indices
-from .jit import add_product, at, inline
+from .jit import inline
 from .potential import primal
 from .records import Damping, Equations, Phi
+from .typed import add_product, at, multiply_add, zero
 
 
 @inline
 def dot_x(row: Array, indices: Indices | None, start: int, z: Array, phi: Phi) -> float:
     """Return ⟨row, x⟩."""
-    total = 0.0
+    total = zero(row)
     for p in range(len(row)):
         j = at(indices, start, p)
-        total = add_product(total, row[p], primal(z[j], j, phi))
+        total = multiply_add(total, row[p], primal(z[j], j, phi))
     return total
 
 
 @inline
 def dot(row: Array, indices: Indices | None, start: int, v: Array) -> float:
     """Return ⟨row, v⟩."""
+    total = zero(row)
+    for p in range(len(row)):
+        total = multiply_add(total, row[p], v[at(indices, start, p)])
+    return total
+
+
+@inline
+def squares(row: Array) -> float:
+    """Return ‖row‖²."""
     total = 0.0
     for p in range(len(row)):
-        total = add_product(total, row[p], v[at(indices, start, p)])
+        total = add_product(total, row[p], row[p])
     return total
 
 
 @inline
 def add_row(weight: float, row: Array, indices: Indices | None, start: int, v: Array) -> None:
-    """V ← v + weight·row."""
+    """V ← v + weight·row, with a complex row conjugated."""
     for p in range(len(row)):
-        v[at(indices, start, p)] += weight * row[p]
+        v[at(indices, start, p)] += weight * row[p].conjugate()
 
 
 @inline
@@ -53,7 +63,7 @@ def times(system: Equations, i: int, v: Array) -> float:
 def norm2(system: Equations, damping: Damping | None, i: int) -> float:
     """Return ‖aᵢ‖², which is quicker to sum than to miss in the cache."""
     row = system.data[system.indptr[i] : system.indptr[i + 1]]
-    total = dot(row, None, 0, row)
+    total = squares(row)
     return total if damping is None else total + damping.value**2
 
 

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 from .._basics.types import Array, Indices
 from . import row
-from .jit import add_product, at, inline, kernel, prefetch
+from .jit import inline, kernel, prefetch
 from .records import BK, REM, Damping, Equations, Iterate, Memory, Phi, Plane, Rule, Scratch, Span
 from .row import add_row, dot_x
+from .typed import add_product, at, inner, is_real
 from .update import choose, move
 
 AHEAD = 24  # steps between asking the memory for a sparse row and using it
@@ -80,12 +81,12 @@ def any_blocks(
         prefetch_rows(system, indices, size, picks, q)
         first = picks[q] * size
         last = min(first + size, len(b))
-        single = last - first == 1
-        if single and rule.method == BK:  # needs no spreading out
-            r, aa = row.residual(system, first, z, phi), row.norm2(system, damping, first)
+        single = last - first == 1 and is_real(z)  # a complex row is two real ones
+        if last - first == 1 and rule.method == BK:  # needs no spreading out
+            residual, aa = row.residual(system, first, z, phi), row.norm2(system, damping, first)
             if aa > 0:
-                row.add(-r / aa, system, damping, first, z)
-            seen[q] = r * r
+                row.add(-residual / aa, system, damping, first, z)
+            seen[q] = inner(residual, residual)
             continue
 
         if rule.restart and (k + q) % rule.restart == 0:
@@ -98,9 +99,9 @@ def any_blocks(
         for i in range(first, last):
             residual = row.residual(system, i, z, phi)
             u = 1.0 if single else residual
-            c, r, uu = c + u * b[i], r + u * residual, uu + u * u
+            c, r, uu = add_product(c, u, b[i]), add_product(r, u, residual), add_product(uu, u, u)
             if single and rule.method == REM:
-                ad = row.times(system, i, d)
+                ad = row.times(system, i, d).real
             row.add(u, system, damping, i, a)
         if single:
             aa, seen[q] = row.norm2(system, damping, first), r * r

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from .._basics.types import NOISE, Array, Indices
 from . import row
-from .jit import add_product, at, inline, kernel
+from .jit import inline, kernel
 from .potential import primal
 from .records import Equations, Phi, Scratch, Tally
 from .steps import prefetch_rows, widen
+from .typed import add_product, at, inner, multiply_add, zero
 
 
 @kernel
@@ -20,14 +21,14 @@ def over_rows(
         return tally
     # Step −1 moves nothing and finds the first residual. Found by the same code as the others,
     # it rounds the same way, so the iterates do not depend on where a run is paused.
-    i, t = picks[0], 0.0
+    i, t = picks[0], zero(z)
     for q in range(len(picks) + 1):
         prefetch_rows(system, system.indices, 1, picks, q)
         following = picks[min(q, len(picks) - 1)]
         r = _move_on(system, system.indices, i, t, following, z, d, phi)
         if q < len(picks):
-            i, t = following, r / norms2[following] if norms2[following] > 0 else 0.0
-            s, effort, seen = s - t * system.b[i], effort + t * r, seen + r * r
+            i, t = following, r / norms2[following] if norms2[following] > 0 else zero(z)
+            s, effort, seen = s - inner(t, system.b[i]), effort + inner(t, r), seen + inner(r, r)
     return Tally(s, effort, seen)
 
 
@@ -42,14 +43,15 @@ def _move_on(
     row.add_damped(-t, damping, i, z)
     row.add_damped(-t, damping, i, d)
     if indices is None:  # one pass, so that arithmetic hides the wait for the next row
-        ahead, total = system.data[system.indptr[following] : system.indptr[following + 1]], 0.0
+        ahead, total = system.data[system.indptr[following] : system.indptr[following + 1]], zero(z)
         for j in range(len(a)):
-            zj = z[j] - t * a[j]
-            z[j], d[j] = zj, d[j] - t * a[j]
-            total = add_product(total, ahead[j], primal(zj, j, phi))
+            change = t * a[j].conjugate()
+            zj = z[j] - change
+            z[j], d[j] = zj, d[j] - change
+            total = multiply_add(total, ahead[j], primal(zj, j, phi))
         return total + row.damped(damping, following, z) - system.b[following]
     for p in range(len(a)):
-        j, change = at(indices, start, p), t * a[p]
+        j, change = at(indices, start, p), t * a[p].conjugate()
         z[j], d[j] = z[j] - change, d[j] - change
     return row.residual(system, following, z, phi)
 
@@ -66,7 +68,8 @@ def over_blocks(
         c = r = aa = bb = 0.0
         for i in range(first, last):
             u = row.residual(system, i, z, phi)
-            c, r, bb = c + u * system.b[i], r + u * u, bb + system.b[i] ** 2
+            c, r = c + inner(u, system.b[i]), r + inner(u, u)
+            bb += inner(system.b[i], system.b[i])
             row.add(u, system, system.damping, i, a)
         count = len(z) if support is None else 0
         count = widen(scratch, support, count, system, system.damping, first, last)

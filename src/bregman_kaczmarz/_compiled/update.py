@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from .._basics.types import DEPENDENT, EPS, NOISE, Array
-from .jit import add_product, at, inline
+from .jit import inline
 from .potential import line_search, primal
 from .records import EM, EXACT, REM, Iterate, Line, Memory, Phi, Plane, Rule, Span
+from .typed import add_product, at, modulus, zero
 
 NEGLIGIBLE = 1e-40  # of ‖d‖; entries that no row renews would decay into slow subnormals
 
@@ -53,7 +54,7 @@ def move(
         j = at(span.support, 0, p)
         dj = beta * d[j] - t * a[j]
         if ahead is None:
-            dj = dj if abs(dj) >= tiny else 0.0
+            dj = dj if modulus(dj) >= tiny else zero(d)
         zj = z[j] + weight * dj
         if published:
             zj = z[j] - t * a[j] + beta * d[j]

@@ -43,7 +43,7 @@ class Job:
 
     def __init__(self, request: Request, given: System) -> None:
         self.request, self.given, self.default = request, given, request.method.name == "auto"
-        self.phi = check_potential(request.potential, given.n)
+        self.phi = check_potential(request.potential, given)
         request.check_against(given)
         self.past = request.resume._checkpoint if request.resume else None
         self.reference = given.b
@@ -127,7 +127,10 @@ class Job:
 
     def conclude(self, run: Run, reason: Stop) -> tuple[Result, bool]:
         """Return the result, and whether it deserves a warning."""
-        request, x = self.request, run.now.state.x[: self.given.n]
+        request, given = self.request, self.given
+        x, x_dual = (
+            given.native(v[: given.n].copy()) for v in (run.now.state.x, run.now.state.x_dual)
+        )
         system = run.task.system if request.least_squares or request.damp else self.given
         barred = system.floor > self.target
         if reason is Stop.CONVERGED and barred:
@@ -142,8 +145,10 @@ class Job:
             reason=reason,
             steps=run.k,
             residual=residual,
-            impossible=system.impossible if barred else system.impossible[:0],
-            phi=self.phi if isinstance(self.phi, Sparse) else None,
+            impossible=np.unique(system.impossible // given.width)
+            if barred
+            else system.impossible[:0],
+            phi=request.potential if isinstance(request.potential, Sparse) else None,
             x=x,
             least_squares=bool(request.least_squares),
             uneven=run.now.plain <= run.task.goal < run.now.misfit,
@@ -151,8 +156,8 @@ class Job:
             accuracy=self.target / self.scale,
         )
         result = Result(
-            x=x.copy(),
-            x_dual=run.now.state.x_dual[: self.given.n].copy(),
+            x=x,
+            x_dual=x_dual,
             converged=converged,
             status=describe(ending),
             steps=run.k,
@@ -167,7 +172,7 @@ class Job:
     def _checkpoint(self, run: Run, converged: bool) -> Checkpoint:
         request = self.request
         return Checkpoint(
-            phi=self.phi,
+            phi=request.potential,
             sketch=request.sketch,
             least_squares=bool(request.least_squares),
             damp=request.damp,

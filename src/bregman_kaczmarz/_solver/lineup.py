@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
+from .._algebra.turned import Turned
 from .._basics.options import MEMORY, Method
 from .._stages.direct import Direct, Lsqr, Svd
 from .._stages.interior import Interior
@@ -82,6 +83,9 @@ class Lineup:
     def hessian(self) -> Hessian:
         """Shared by the interior and the Newton stage, so that a sparse A is ordered once."""
         factor, task = self.facts.factor, self.task
-        if factor.cost == math.inf:
-            return Hessian(task.system, task.scales)
-        return (DenseHessian if factor.dense else SparseHessian)(task.system, task.scales)
+        kind = Hessian
+        if factor.cost < math.inf:
+            kind = DenseHessian if factor.dense else SparseHessian
+        if task.system.width == 2 and not task.linear:
+            return Turned(task.system, task.scales, kind)
+        return kind(task.system, task.scales)

@@ -61,7 +61,7 @@ class Observer:
             self.records.append((k, residual, self.clock + seconds))
         if self.callback and k > self.told and (always or not self.every or k % self.every == 0):
             self.told = k
-            answer = self.callback(Progress(k, x.copy(), residual))
+            answer = self.callback(Progress(k, self.system.native(x.copy()), residual))
             self.stop |= isinstance(answer, bool | np.bool_) and bool(answer)
         return residual
 

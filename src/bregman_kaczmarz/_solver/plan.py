@@ -38,7 +38,7 @@ def plan(facts: Facts) -> Iterator[str]:
     # Then factorisations, to full accuracy; or products, if there is no room for a factor.
     if facts.factorable and facts.tall:
         yield "direct"
-    if facts.factorable and not facts.linear and not facts.fitting:
+    if facts.factorable and facts.real and not facts.linear and not facts.fitting:
         yield "interior"
     if facts.factorable or not facts.linear:
         yield "newton"
@@ -70,10 +70,11 @@ class Facts:
         system = self.task.system
         self.system, plain = system, system.stored and not isinstance(system, Damped)
         self.linear, self.rough = self.task.linear, self.task.rough
+        self.real = system.width == 1
         self.noisy = self.rough and self.task.evenness == 0
         self.sparse_x, self.tall = typical_lam(self.task.phi) > 0, system.m >= system.n
         self.small_dense = system.dense and system.entries < SMALL
-        self.large_dense = system.dense and system.entries >= SMALL and plain
+        self.large_dense = system.dense and system.entries >= SMALL and plain and self.real
         self.tiny = plain and math.prod(system.shape) * min(system.shape) <= SVD_WORK
 
     @functools.cached_property

@@ -51,6 +51,7 @@ def solve(
         Never changed, and not copied if it is C-ordered float64 or canonical CSR. An operator
         needs `matvec` and `rmatvec`; to the methods it is one block.
     b : array_like of shape (m,)
+        If A or b is complex, so is x; shrinkage then acts on the modulus.
     phi : Potential, default Euclidean()
     method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
         "bk", "em" and "rem" are Algorithms 1, 2 and 3; "exact" is the exact-step method.

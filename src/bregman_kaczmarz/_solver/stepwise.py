@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,7 @@ from .._basics.types import Matrix
 from .._stages.rows import RowSteps
 from .._stages.sweeps import Sweeps
 from .._system.intake import as_system
+from .._system.operators import Block
 from .._system.stored import Stored
 from ..methods import State, Step
 from ..sketches import Blocks, Rows
@@ -37,4 +40,16 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
         stage = Sweeps(task, start, sketch, request.rng, request.method.memory)
     else:
         stage = RowSteps(task, start, request.method, sketch, request.rng)
-    return itertools.islice(iter(stage.step, None), request.max_steps)
+    steps = itertools.islice(iter(stage.step, None), request.max_steps)
+    return steps if system.width == 1 else map(_as_complex, steps)
+
+
+def _as_complex(step: Step) -> Step:
+    """Undo the real form. The `SA` of an operator stays a map of real views."""
+
+    def viewed(state: Any, *names: str) -> Any:
+        views = {name: getattr(state, name).view(complex) for name in ("x", "x_dual", "d", *names)}
+        return dataclasses.replace(state, **views)
+
+    SA = step.SA if isinstance(step.SA, Block) else step.SA[::2, ::2] + 1j * step.SA[1::2, ::2]
+    return dataclasses.replace(viewed(step, "Sb", "gradient"), before=viewed(step.before), SA=SA)

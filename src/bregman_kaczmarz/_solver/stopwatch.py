@@ -13,6 +13,7 @@ from .._compiled.steps import first_under
 from .._stages.rows import CompiledRowSteps
 from .._stages.stage import Task, at_rest
 from .._system.intake import as_system
+from .._system.potential import check_potential
 from ..potentials import Sparse
 from ..sketches import Rows
 
@@ -23,7 +24,8 @@ class Track:
     """A system and a λ, checked once, on which methods can be started again and again."""
 
     def __init__(self, A: Matrix, b: Array, lam: float) -> None:
-        self.task = Task(as_system(A, b), Sparse(lam), 0.0)
+        system = as_system(A, b)
+        self.task = Task(system, check_potential(Sparse(lam), system), 0.0)
 
     def start(self, method: str, tol: float | None, seed: np.random.SeedSequence) -> Stopwatch:
         """Start a method as in the paper, without restarts. Without a tol, momentum is carried."""

@@ -13,6 +13,7 @@ from .._algebra.inverse import left_inverse
 from .._algebra.scaled import EVIDENCE, Scaled, rescaled
 from .._basics.types import EPS, Array, norm
 from .._system.potential import record
+from .._system.system import as_real
 from ..methods import State
 from .stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
 
@@ -56,8 +57,9 @@ class Direct(Stage):
     def _accept(self, x: Array, noise: Array | float) -> None:
         """Go to x, with entries within `noise` of 0 at exactly 0 if the goal allows it."""
         task, A, lam = self.task, self.A, record(self.task.phi, len(x)).lam
-        for tidy in np.where((np.abs(x) <= noise) & (lam > 0), 0, x), x:
-            self.now = at_rest(self.k, tidy + lam * np.sign(tidy), task.phi)
+        native, bound = A.system.native(x), np.broadcast_to(noise, len(x))[:: A.system.width]
+        for tidy in np.where((np.abs(native) <= bound) & (lam > 0), 0, native), native:
+            self.now = at_rest(self.k, as_real(tidy + lam * np.sign(tidy)), task.phi)
             self.r = task.system.residual(self.now.x)
             if task.misfit(self.r) <= task.goal:
                 self.outcome = Stop.ROUNDING

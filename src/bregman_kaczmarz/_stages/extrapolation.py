@@ -18,12 +18,13 @@ import numpy as np
 
 from .._basics.line_search import line_search
 from .._basics.types import DEPENDENT, Array, norm
-from .._compiled.potential import search_along
-from .._compiled.records import Line, Phi
-from .._system.potential import primal
+from .._compiled.potential import expand
+from .._compiled.records import Phi
+from .._system.potential import search
 from ..potentials import Potential
 
 PROBE = 1e-6  # of ‖x*‖: a finite difference, far above rounding and below most kinks
+PIECE = 512  # entries of each direction that the kernel holds in the cache at a time
 TRUST = 4  # a gap counts only at this many times its rounding error
 
 
@@ -40,16 +41,16 @@ def extrapolate(
 ) -> tuple[Array, Array]:
     """Return coefficients c that lower h, and the step Dᵀc."""
     D, S, error = directions
-    x, hessian = _expand(phi, compiled, x_dual, D)
+    size, products, hessian = _expand(phi, compiled, x_dual, D)
     lengths = np.sqrt(np.einsum("ij,ij->i", D, D))
     lengths[lengths == 0] = 1
-    error = error * max(norm(x), np.max(np.abs(S) / lengths))  # times ‖x̂‖, as far as it is known
-    c = _newton_step(hessian, S - D @ x, error, lengths, phi.sigma)
+    error = error * max(size, np.max(np.abs(S) / lengths))  # times ‖x̂‖, as far as it is known
+    c = _newton_step(hessian, S - products, error, lengths, phi.sigma)
     v, s, noise = c @ D, float(c @ S), TRUST * norm(c * error)
     if compiled is None:
         t = line_search(phi, x_dual, v, s, noise)
     else:
-        t = search_along(Line(x_dual, 0.0, v, v, s, 0.0), noise, compiled)
+        t = search(x_dual, v, s, 0.0, noise, compiled)
     return t * c, t * v
 
 
@@ -65,12 +66,20 @@ def _newton_step(hessian: Array, gaps: Array, error: Array, lengths: Array, sigm
     return V @ (along / np.maximum(curvatures, DEPENDENT / sigma)) / lengths
 
 
-def _expand(phi: Potential, compiled: Phi | None, x_dual: Array, D: Array) -> tuple[Array, Array]:
-    """Return x and the Hessian D·∇²φ*·Dᵀ of h."""
+def _expand(
+    phi: Potential, compiled: Phi | None, x_dual: Array, D: Array
+) -> tuple[float, Array, Array]:
+    """Return ‖x‖, Dx, and the Hessian D·∇²φ*·Dᵀ of h, of which the lower triangle counts."""
     if compiled is not None:
-        x, moving = primal(x_dual, compiled)
-        return x, (D * moving) @ D.T
+        kind = complex if compiled.paired else float
+        products, hessian, room = (
+            np.zeros(len(D)),
+            np.zeros((len(D), len(D))),
+            np.empty(PIECE, kind),
+        )
+        xx = expand(x_dual.view(kind), D.view(kind), compiled, room, products, hessian)
+        return xx**0.5, products, hessian
     x, size = phi.grad_conjugate(x_dual), PROBE * norm(x_dual)
     steps = [size / norm(d) if d.any() and size else 1.0 for d in D]
     changes = [(phi.grad_conjugate(x_dual + h * d) - x) / h for h, d in zip(steps, D, strict=True)]
-    return x, D @ np.transpose(changes)
+    return norm(x), D @ x, D @ np.transpose(changes)

@@ -21,9 +21,8 @@ import numpy as np
 from .._algebra.hessian import Hessian
 from .._algebra.scaled import EVIDENCE
 from .._basics.types import Array, norm
-from .._compiled.potential import search_along
-from .._compiled.records import Line, Phi
-from .._system.potential import feasible, primal, record
+from .._compiled.records import Phi
+from .._system.potential import feasible, primal, record, search
 from ..methods import State
 from .stage import FULL_ACCURACY, Stage, Stop, Task
 
@@ -50,7 +49,7 @@ class Descent(NamedTuple):
 def step_length(z: Array, x: Array, v: Array, descent: float, curvature: float, phi: Phi) -> float:
     """Minimise ψ along p, given v = Aᵀp, descent = −⟨∇ψ, p⟩ and curvature = μ‖p‖²."""
     v = feasible(v, x, phi)  # the other entries would add nothing but rounding errors
-    return max(search_along(Line(z, 0.0, v, v, v @ x + descent, curvature), 0.0, phi), 0.0)
+    return max(search(z, v, float(v @ x) + descent, curvature, 0.0, phi), 0.0)
 
 
 def minimise_psi(
@@ -60,7 +59,7 @@ def minimise_psi(
     x0, moving = primal(z, phi)
     x, w, g, rtol = x0, np.zeros(len(r0)), r0, LOOSEST  # g = −∇ψ(w)
     for count in range(1, INNER):
-        solve = A.solver(moving, mu, rtol)
+        solve = A.at(z).solver(moving, mu, rtol)
         p = solve(g) if solve else np.zeros(len(g))
         if not 0 < g @ p < math.inf:
             break

@@ -16,7 +16,11 @@ class Partition:
     """`Rows` or `Blocks` laid over one matrix, ready to draw from in constant time."""
 
     def __init__(self, sketch: Blocks, system: System) -> None:
-        self.size, self.order, self.starts = min(sketch.size, system.m), sketch.order, system.starts
+        self.size, self.order, self.starts = (
+            min(sketch.size * system.width, system.m),
+            sketch.order,
+            system.starts,
+        )
         unit = "rows" if sketch.size == 1 else "blocks"
         norms2 = system.norms2
         if self.starts is not None:

@@ -16,6 +16,7 @@ from .._compiled import alias, steps
 from .._compiled.records import Iterate, Rule, Scratch
 from .._system.damped import Damped
 from .._system.potential import built_in, record
+from .._system.system import as_real
 from ..methods import State, Step
 from ..sketches import Blocks, Gaussian, Sketch
 from .pace import Pace
@@ -116,7 +117,8 @@ class CompiledRowSteps(RowSteps):
         exact = isinstance(start, _CompiledState) and start.sums
         sums = exact or (start.x @ start.d, start.d @ start.d)
         memory = np.array([start.s, start.s_error, *sums], float)
-        self.iterate = Iterate(_aligned(start.x_dual), _aligned(start.d), memory)
+        z, d = system.native(_aligned(start.x_dual)), system.native(_aligned(start.d))
+        self.iterate = Iterate(z, d, memory)
         self.recent: tuple[Indices, Array] = np.zeros(0, np.int64), np.zeros(0)
 
         fixed = method.step_size == "fixed" and size > 1
@@ -126,6 +128,7 @@ class CompiledRowSteps(RowSteps):
             number, method.has_momentum, fixed, method.beta, method.published, method.tol, restart
         )
         self.phi, self.norms2 = record(self.task.phi, system.n), system.norms2
+        self.size = size // system.width  # in the kernel's rows
         if fixed:
             blocks = (system.sketched(self.partition.rows(i))[0] for i in range(self.sweep))
             self.norms2 = np.array([methods.spectral_norm2(block) for block in blocks])
@@ -135,7 +138,7 @@ class CompiledRowSteps(RowSteps):
 
     def _make_room(self) -> float:
         """Set up what `steps.any_blocks` needs, if it is needed; return the cost of a step."""
-        n, restart, dense = self.system.n, self.rule.restart, self.system.dense
+        n, restart, dense = len(self.iterate.z), self.rule.restart, self.system.dense
         self.scratch: Scratch | None = None
         cost = costs.STEP + self.entries + n
         plain_rows = self.partition.size == 1 and not isinstance(self.system, Damped)
@@ -147,12 +150,14 @@ class CompiledRowSteps(RowSteps):
             self.count = int(np.count_nonzero(member))
             support[: self.count] = np.flatnonzero(member)
             cost = costs.STEP + costs.INDEXED * min(restart * self.entries, n)
-        self.scratch = Scratch(_aligned(np.zeros(n)), support, member)
+        self.scratch = Scratch(
+            self.system.native(_aligned(np.zeros(self.system.n))), support, member
+        )
         return cost if dense else cost + 2 * costs.INDEXED * self.entries
 
     def state(self) -> State:
         """Return a copy of what the kernel updates."""
-        z, d = self.iterate.z.copy(), self.iterate.d.copy()
+        z, d = as_real(self.iterate.z.copy()), as_real(self.iterate.d.copy())
         s, s_error, xd, dd = self.iterate.memory.tolist()
         return _CompiledState(self.k, self.task.phi.grad_conjugate(z), z, d, s, s_error, (xd, dd))
 
@@ -174,7 +179,7 @@ class CompiledRowSteps(RowSteps):
             steps.dense_rows(system.A, system.b, *shared, picks, seen)
         else:
             self.count = steps.any_blocks(
-                system.equations(), self.partition.size, *shared,
+                system.equations(), self.size, *shared,
                 self.scratch, self.count, self.k, picks, seen,
             )  # fmt: skip
 

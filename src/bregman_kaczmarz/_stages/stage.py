@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._basics.types import Array, norm
-from .._system.potential import built_in, undamped
+from .._system.potential import bare, built_in
 from .._system.system import System
 from ..methods import State
 from ..potentials import Potential, Sparse
@@ -65,7 +65,7 @@ class Task:
     @property
     def linear(self) -> bool:
         """Whether x = x*, so that the answer is A⁺b."""
-        phi = undamped(self.phi)
+        phi = bare(self.phi)
         return built_in(phi) and isinstance(phi, Sparse) and not (phi._bounded or np.any(phi.lam))
 
 

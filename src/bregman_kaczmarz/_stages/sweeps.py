@@ -191,7 +191,7 @@ class CompiledSweeps(Sweeps):
     """Takes the same steps in compiled code, for a built-in φ."""
 
     def _room(self, n: int) -> tuple[Array, Array]:
-        if self.system.dense:
+        if self.system.dense or self.system.width == 2:
             return super()._room(n)
         pairs = np.zeros((n, 2))  # a sparse row finds both its entries in one cache line
         return pairs[:, 0], pairs[:, 1]
@@ -202,20 +202,25 @@ class CompiledSweeps(Sweeps):
             system.equations(),
             record(undamped(self.task.phi), system.shape[1]),
         )
-        self.scratch = None
-        if self.partition.size > 1:
+        self.moving = system.native(self.z), system.native(self.d)
+        self.size, self.norms2 = (
+            self.partition.size // system.width,
+            system.norms2[:: system.width].copy(),
+        )
+        self.scratch, n = None, system.n // system.width
+        if self.size > 1:
             short = not system.dense and entries < self.sweep * system.n
-            support = np.zeros(system.n + 1, np.int64) if short else None
-            self.scratch = Scratch(np.zeros(system.n), support, np.zeros(system.n, bool))
+            support = np.zeros(n + 1, np.int64) if short else None
+            self.scratch = Scratch(system.native(np.zeros(system.n)), support, np.zeros(n, bool))
         self._run(self.order[:0])  # no steps, so that compiling is not on the clock
-        return costs.STEP * self.sweep + 2 * entries * (1 if system.dense else costs.INDEXED)
+        return costs.STEP * self.sweep + 2 * system.product_cost
 
     def _run(self, picks: Indices) -> None:
-        system, moving = self.equations, (self.phi, self.z, self.d, self.tally, picks)
+        system, moving = self.equations, (self.phi, *self.moving, self.tally, picks)
         if self.scratch is None:
-            self.tally = sweep.over_rows(system, self.system.norms2, *moving)
+            self.tally = sweep.over_rows(system, self.norms2, *moving)
         else:
-            self.tally = sweep.over_blocks(system, self.partition.size, self.scratch, *moving)
+            self.tally = sweep.over_blocks(system, self.size, self.scratch, *moving)
 
 
 def sweeps(

@@ -25,6 +25,7 @@ class Damped(System):
         self.base, self.damp, self.m, self.n = base, damp, base.m, base.n + base.m
         self.norms2, self.entries, self.starts = base.norms2 + damp**2, base.entries, base.starts
         self.stored, self.dense, self.eps = base.stored, base.dense, base.eps
+        self.width = base.width
         self.shared = base.shared.once(("damp", damp), Shared)
         self.b = self.whole_b = base.whole_b
         self.b_norm, self.floor, self.impossible = base.b_norm, 0.0, base.impossible[:0]
@@ -84,7 +85,8 @@ class Damped(System):
 
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
-        return self.base.equations()._replace(b=self.b, damping=Damping(self.damp, self.base.n))
+        damping = Damping(self.damp, self.base.n // self.width)
+        return self.base.equations()._replace(b=self.native(self.b), damping=damping)
 
 
 class Enlarged:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, norm, real_array
+from .._basics.types import Array, Matrix, norm, number_array
 from .stored import to_csr
-from .system import SCALES, Shared, System, out_of_scale
+from .system import SCALES, Shared, System, as_real, out_of_scale
 
 WORK, LEAST_WORK = 20, 200_000  # a guess at an operator's entries: per row and column; in all
 # The dot-product test allows, of ‖Ax‖: a random error that averages out over the m entries,
@@ -69,10 +70,17 @@ def _checked(block: Matrix, name: str) -> Matrix:
     if isinstance(block, Stack):
         raise TypeError(f"{name} is a Stack itself; list its blocks instead")
     if not is_operator(block):
-        block = to_csr(block) if sparse.issparse(block) else real_array(name, block)
+        block = to_csr(block) if sparse.issparse(block) else number_array(name, block)
     if len(block.shape) != 2 or 0 in block.shape:
         raise ValueError(f"{name} must be a matrix with entries, got shape {block.shape}")
     return block
+
+
+def _is_complex(block: Matrix) -> bool:
+    """Go by the dtype, or by a product: an operator that calls an FFT is often declared real."""
+    if np.dtype(getattr(block, "dtype", None)).kind == "c":
+        return True
+    return is_operator(block) and np.iscomplexobj(block.matvec(np.ones(block.shape[1])))
 
 
 def _products(block: Matrix) -> tuple[Callable[[Array], Any], Callable[[Array], Any]]:
@@ -110,11 +118,16 @@ class Block:
 class Operators(System):
     """A, block by block. All rows of a block are taken to have the same norm."""
 
-    def __init__(self, A: Matrix) -> None:
+    def __init__(self, A: Matrix, complex_b: bool) -> None:
         given = A.blocks if isinstance(A, Stack) else [A]
         names = [f"block {i} of A" for i in range(len(given))] if isinstance(A, Stack) else ["A"]
-        (self.m, self.n), self.shared = map(int, A.shape), Shared()
-        sizes = [int(block.shape[0]) for block in given]
+        self.width = 2 if complex_b or any(map(_is_complex, given)) else 1
+        self.m, self.n, self.shared = (
+            self.width * int(A.shape[0]),
+            self.width * int(A.shape[1]),
+            Shared(),
+        )
+        sizes = [self.width * int(block.shape[0]) for block in given]
         self.starts = self._starts = np.cumsum([0, *sizes])
         self.blocks = [self._block(block, name) for block, name in zip(given, names, strict=True)]
         rng = np.random.default_rng(0)
@@ -130,17 +143,28 @@ class Operators(System):
         self.entries = max(int(sum(work)), LEAST_WORK)
 
     def _block(self, block: Matrix, name: str) -> Block:
-        def checked(product: Callable[[Array], Any], length: int, v: Array) -> Array:
+        """Return the block as a map of real vectors."""
+        by_parts = self.width == 2 and not _is_complex(block)  # it might drop an imaginary part
+
+        def call(product: Callable[[Array], Any], length: int, v: Array) -> Array:
             # Copies, because an operator may work in place or return its own buffer.
             result = np.asarray(product(v.copy()))
             if result.size != length:
                 raise ValueError(f"{name} gave {result.size} numbers where {length} are due")
             if result.dtype in (np.float32, np.complex64):
                 self.eps = SINGLE
-            return np.array(real_array(f"a product of {name}", result)).reshape(-1)
+            kind = complex if self.width == 2 else float
+            return number_array(f"a product of {name}", result).astype(kind).reshape(-1)
+
+        def real(product: Callable[[Array], Any], length: int, v: Array) -> Array:
+            v = self.native(v)
+            if by_parts:
+                return as_real(call(product, length, v.real) + 1j * call(product, length, v.imag))
+            return as_real(call(product, length, v))
 
         (m, n), (forward, backward) = block.shape, _products(block)
-        return Block((m, n), lambda x: checked(forward, m, x), lambda w: checked(backward, n, w))
+        shape = self.width * m, self.width * n
+        return Block(shape, partial(real, forward, m), partial(real, backward, n))
 
     def times(self, x: Array) -> Array:
         """Return Ax."""

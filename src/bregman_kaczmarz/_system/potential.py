@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.types import Array, Indices, non_negative, real_array
-from .._compiled.potential import evaluate
-from .._compiled.records import Phi
+from .._basics.types import Array, Indices, non_negative, number_array, real_array
+from .._compiled.potential import evaluate, search_along
+from .._compiled.records import Line, Phi
 from ..potentials import Euclidean, Potential, Sparse
+from .complex import Paired
 from .damped import Enlarged
+from .system import System, as_real
 
 
 def undamped(phi: Potential) -> Potential:
@@ -18,31 +20,39 @@ def undamped(phi: Potential) -> Potential:
     return phi.base if isinstance(phi, Enlarged) else phi
 
 
+def bare(phi: Potential) -> Potential:
+    """Return φ as the caller gave it."""
+    phi = undamped(phi)
+    return phi.base if isinstance(phi, Paired) else phi
+
+
 def built_in(phi: Potential) -> bool:
     """Tell whether compiled code knows φ. A subclass may redefine anything, so it does not."""
-    return type(undamped(phi)) in (Sparse, Euclidean)
+    return type(bare(phi)) in (Sparse, Euclidean)
 
 
 def record(phi: Potential, n: int) -> Phi:
     """Return a built-in φ as the kernels take it. Numbers stay numbers, to save loads."""
-    base = undamped(phi)
+    base, paired = bare(phi), isinstance(undamped(phi), Paired)
     assert isinstance(base, Sparse)
     own = phi.n if isinstance(phi, Enlarged) else n
+    if paired:
+        own, n = own // 2, n // 2
 
     def padded(value: Array | float, rest: float) -> Array:
         return np.concatenate([np.full(own, value), np.full(n - own, rest)])
 
-    lam, typical = base.lam if own == n else padded(base.lam, 0.0), typical_lam(base)
-    if not base._bounded:
-        return Phi(lam, typical, None)
-    if own == n and base.lower.ndim == base.upper.ndim == 0:
-        return Phi(lam, typical, (float(base.lower), float(base.upper)))
-    return Phi(lam, typical, (padded(base.lower, -np.inf), padded(base.upper, np.inf)))
+    box: Any = None
+    if base._bounded and own == n and base.lower.ndim == base.upper.ndim == 0:
+        box = float(base.lower), float(base.upper)
+    elif base._bounded:
+        box = padded(base.lower, -np.inf), padded(base.upper, np.inf)
+    return Phi(base.lam if own == n else padded(base.lam, 0.0), typical_lam(base), box, paired)
 
 
 def typical_lam(phi: Potential) -> float:
     """Return λ, or the median of the weights that are not 0. Other potentials have none."""
-    lam = getattr(undamped(phi), "lam", 0.0)
+    lam = getattr(bare(phi), "lam", 0.0)
     if isinstance(lam, np.ndarray):
         return float(np.median(lam[lam > 0])) if lam.any() else 0.0
     return lam
@@ -54,14 +64,30 @@ def restricted(phi: Phi, index: Indices) -> Phi:
     def part(value: Any) -> Any:
         return value[index] if isinstance(value, np.ndarray) else value
 
-    return Phi(part(phi.lam), phi.typical_lam, phi.box and tuple(map(part, phi.box)))
+    return phi._replace(lam=part(phi.lam), box=phi.box and tuple(map(part, phi.box)))
 
 
 def primal(z: Array, phi: Phi) -> tuple[Array, Array]:
-    """Return x = ∇φ*(z), and the diagonal of its derivative: 1 where x follows z, else 0."""
+    """Return x = ∇φ*(z), and the eigenvalues of its derivative: 1 where x follows z, else 0.
+
+    A complex entry has two: along z, and across it, where x follows only in part.
+    """
+    if phi.paired:
+        size = np.abs(z.view(complex))
+        along = size >= phi.lam
+        across = np.divide(size - phi.lam, size, out=along * 1.0, where=along & (size > 0))
+        x = np.sign(z.view(complex)) * np.maximum(size - phi.lam, 0)
+        return as_real(x), np.column_stack([along, across]).reshape(-1)
     x, moving = np.empty(len(z)), np.empty(len(z))
     evaluate(z, phi, x, moving)
     return x, moving
+
+
+def search(z: Array, v: Array, c: float, mu: float, noise: float, phi: Phi) -> float:
+    """Minimise φ*(z + t·v) − t·c + μt²/2 over t. `noise` is the uncertainty of c."""
+    if phi.paired:
+        z, v = z.view(complex), v.view(complex)
+    return search_along(Line(z, 0.0, v, v, c, mu), noise, phi)
 
 
 def feasible(v: Array, x: Array, phi: Phi) -> Array:
@@ -71,14 +97,17 @@ def feasible(v: Array, x: Array, phi: Phi) -> Array:
     return v * np.where(v > 0, x < phi.box[1], x > phi.box[0])
 
 
-def check_potential(phi: Potential, n: int) -> Potential:
-    """Refuse a φ that does not follow the protocol, or does not fit n unknowns."""
+def check_potential(phi: Potential, system: System) -> Potential:
+    """Return φ on the system's real vectors, or refuse one that does not fit."""
+    n = system.n // system.width
     if isinstance(phi, type) or not (hasattr(phi, "sigma") and hasattr(phi, "grad_conjugate")):
         raise TypeError(
             "phi must be Euclidean(), Sparse(lam), or an object with sigma and "
             f"grad_conjugate; got {phi!r}"
         )
     if isinstance(phi, Sparse):
+        if phi._bounded and system.width == 2:
+            raise ValueError("bounds do not work with complex A or b, since x is then complex")
         for name in "lam", "lower", "upper":
             value = getattr(phi, name)
             if isinstance(value, np.ndarray) and value.ndim and value.size != n:
@@ -86,7 +115,8 @@ def check_potential(phi: Potential, n: int) -> Potential:
     if not built_in(phi):
         if non_negative("phi.sigma", phi.sigma) == 0:
             raise ValueError("phi.sigma must be positive: the methods need strong convexity")
-        x = real_array("phi.grad_conjugate(0)", phi.grad_conjugate(np.zeros(n)))
+        convert = real_array if system.width == 1 else number_array
+        x = convert("phi.grad_conjugate(0)", phi.grad_conjugate(system.native(np.zeros(system.n))))
         if x.shape != (n,) or not np.isfinite(x).all():
             raise ValueError(f"phi.grad_conjugate must return {n} finite numbers in a vector")
-    return phi
+    return phi if system.width == 1 else Paired(phi)

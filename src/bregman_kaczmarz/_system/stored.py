@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, real_array
+from .._basics.types import Array, Matrix, number_array
 from .._compiled import matrix
 from .._compiled.records import Equations
 from .system import SCALES, Shared, System, out_of_scale
@@ -116,7 +116,7 @@ def to_csr(A: Matrix) -> Matrix:
     """Wrap or convert a SciPy matrix. Entries become floats before duplicates are summed."""
     if A.format not in ("csr", "csc", "bsr", "coo"):
         A = A.tocoo()
-    data = real_array("A", A.data)
+    data = number_array("A", A.data)
     try:  # SciPy's conversions trust the indices, and so do the kernels
         if A.format == "coo":
             return sparse.coo_array((data, (A.row, A.col)), shape=A.shape).tocsr()

@@ -45,6 +45,8 @@ class System:
         Whether the entries can be read; whether all of them are stored.
     starts : ndarray of int, or None
         If a step cannot choose its rows: the first row of each block, and then m.
+    width : int
+        Real numbers to each of the caller's: 2 if those are complex, the real part first.
     eps : float
         The relative rounding error of a product.
     whole_b, b : ndarray of shape (m,)
@@ -65,7 +67,7 @@ class System:
     floor: float
     b_norm: float
     shared: Shared
-    stored, dense, eps = False, False, EPS
+    stored, dense, eps, width = False, False, EPS, 1
     starts: Indices | None = None
 
     def with_rhs(self, b: Array) -> Self:
@@ -80,6 +82,10 @@ class System:
         other.whole_b, other.b = b, b.copy()
         other.b[other.impossible] = 0
         return other
+
+    def native(self, v: Array) -> Array:
+        """View a real vector as the caller's kind of numbers."""
+        return v if self.width == 1 else np.ascontiguousarray(v).view(complex)
 
     @property
     def A(self) -> Matrix:
@@ -133,6 +139,11 @@ class System:
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
         raise NotImplementedError
+
+
+def as_real(v: Array) -> Array:
+    """View real or complex numbers as real ones."""
+    return np.ascontiguousarray(v).view(float)
 
 
 def out_of_scale(name: str) -> str:

@@ -1,0 +1,83 @@
+"""Operations whose code depends on a type: None or array, number or array, real or complex."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numba
+from numba.core import types
+
+from .jit import add_real_product, by_type
+
+
+def is_complex(kind: Any) -> bool:
+    """Tell whether a Numba type is that of a complex number, or of an array of them."""
+    return isinstance(getattr(kind, "dtype", kind), types.Complex)
+
+
+@by_type
+def at(index: Any, start: Any, p: Any) -> Any:
+    """Return ``index[start + p]``, or p itself if `index` is None."""
+    if isinstance(index, types.NoneType):
+        return lambda index, start, p: p
+    # Unsigned, so that Numba adds no code for negative indices.
+    return lambda index, start, p: numba.uintp(index[numba.uintp(start + p)])
+
+
+@by_type
+def entry(value: Any, j: Any) -> Any:
+    """Return ``value[j]``, or `value` itself if it is a number."""
+    if isinstance(value, types.Array):
+        return lambda value, j: value[j]
+    return lambda value, j: value
+
+
+@by_type
+def is_real(vector: Any) -> Any:
+    """Tell at compile time whether a vector is real."""
+    answer = not is_complex(vector)
+    return lambda vector: answer
+
+
+@by_type
+def zero(vector: Any) -> Any:
+    """Return 0 in the type of the vector's entries."""
+    value = 0j if is_complex(vector) else 0.0
+    return lambda vector: value
+
+
+@by_type
+def add_product(total: Any, u: Any, v: Any) -> Any:
+    """Return total + ⟨u, v⟩, for a loop's sum. For complex numbers, ⟨u, v⟩ = Re(ūv)."""
+    if is_complex(u):
+        add = add_real_product
+        return lambda total, u, v: add(add(total, u.real, v.real), u.imag, v.imag)
+    return lambda total, u, v: add_real_product(total, u, v)
+
+
+@by_type
+def multiply_add(total: Any, u: Any, v: Any) -> Any:
+    """Return total + u·v, for a loop's sum."""
+    if not is_complex(u):
+        return lambda total, u, v: add_real_product(total, u, v)
+    return lambda total, u, v: complex(
+        add_product(total.real, u.conjugate(), v),
+        add_product(total.imag, u, complex(v.imag, v.real)),
+    )
+
+
+@by_type
+def inner(u: Any, v: Any) -> Any:
+    """Return ⟨u, v⟩ of two numbers."""
+    if is_complex(u):
+        return lambda u, v: u.real * v.real + u.imag * v.imag
+    return lambda u, v: u * v
+
+
+@by_type
+def modulus(u: Any) -> Any:
+    """Return |u|, without the slow guard against overflow that `abs` has for complex numbers."""
+    if is_complex(u):
+        return lambda u: math.sqrt(inner(u, u))
+    return lambda u: abs(u)
