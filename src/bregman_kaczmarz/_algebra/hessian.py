@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -64,6 +65,29 @@ class Factorised(Hessian):
     def _factorise(self, rows: Array, columns: Array) -> Solver | None:
         """Return g ↦ (BBᵀ + I)⁻¹g."""
         raise NotImplementedError
+
+
+class Linear(Hessian):
+    """For Euclidean φ without bounds, where one factor serves all right-hand sides."""
+
+    exact = True
+
+    def __init__(self, system: System, scales: Array, kind: type[Hessian]) -> None:
+        super().__init__(system, scales)
+        self.kind, self.own, self.first_mu = (
+            kind,
+            functools.cache(lambda: kind(system, scales)),
+            0.0,
+        )
+
+    def solver(self, weights: Array, mu: float, rtol: float) -> Solver | None:
+        """Share the factor for the first μ, which as a rule is the only one."""
+        self.first_mu = self.first_mu or mu
+        if mu != self.first_mu:
+            return self.own().solver(weights, mu, rtol)
+        return self.once(
+            f"factor {mu}", lambda: self.kind(self.system, self.scales).solver(weights, mu, rtol)
+        )
 
 
 class DenseHessian(Factorised):

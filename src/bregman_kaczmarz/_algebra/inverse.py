@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._basics.types import EPS, Matrix, norm
+from .._basics.types import EPS, Array, Matrix, norm
 from .fill import MOST_ENTRIES, crowded
 from .hessian import Solver, cholesky, gram
 from .scaled import Scaled, rescaled
@@ -30,15 +31,19 @@ def left_inverse(A: Scaled) -> Inverse | None:
     if solve is None:
         return None
 
-    def apply(r: Any) -> Any:
-        return columns * solve(r if m == n else columns * A.transposed_times(r))
+    system, scales, lock = A.system, A.scales, threading.Lock()
+
+    def apply(r: Array) -> Array:
+        rhs = r if m == n else columns * system.transposed_times(scales * r)
+        with lock:  # SuperLU is not promised to be safe for threads
+            return columns * solve(rhs)
 
     probes = np.cos(np.arange(n) ** 2.0), np.sin(np.arange(1, n + 1) ** 2.0)
     error = sum(norm(apply(A.times(columns * probe)) / columns - probe) for probe in probes)
     return Inverse(apply, max(error, EPS)) if error < ECHO else None
 
 
-def _normal(A: Scaled, columns: Any) -> Solver | None:
+def _normal(A: Scaled, columns: Array) -> Solver | None:
     stored, n = A.system.A, len(columns)
     if crowded(stored) or (n**2 <= MOST_ENTRIES and _links_most(stored)):
         return cholesky(gram(stored, A.scales, columns, np.arange(n), by_columns=True), 0.0)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from .._basics import costs
 from .._basics.types import Array, Matrix, norm
-from .._system.system import System
+from .._system.system import System, T
 
 EVIDENCE = 1e4  # a residual speaks against a solution only at this many times its rounding
 
@@ -33,10 +34,16 @@ class Scaled:
         self.work += self.system.product_cost
         return self.system.transposed_times(self.scales * w)
 
+    def once(self, name: str, make: Callable[[], T]) -> T:
+        """Share a value with the other right-hand sides whose rows are scaled alike."""
+        # Keeping the scales alive keeps their identity from being reused.
+        key = name, id(self.scales)
+        return self.system.shared.once(key, lambda: (make(), self.scales))[0]
+
     @functools.cached_property
     def columns(self) -> Array:
         """The norm of each column, with 1 for an empty one."""
-        norms = self.system.column_norms(self.scales)
+        norms = self.once("columns", lambda: self.system.column_norms(self.scales))
         return np.where(norms > 0, norms, 1)
 
     def rounding(self, z: Array) -> float:

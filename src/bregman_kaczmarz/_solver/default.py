@@ -62,7 +62,7 @@ class Default:
     def _solve_for_fit(self, suspicion: Stop, target: float) -> Stop:
         """See whether the fit confirms that there is no solution, and if so minimise φ for it."""
         run, given = self.run, self.run.task
-        fit = Fit(given.system, given.phi, target)
+        fit = Fit(given.system, given.phi, target, self.request.cancelled)
         run.stages.append(fit.record)
         if not (fit.contradicts or (fit.settled and suspicion is Stop.INCONSISTENT)):
             return Stop.STALLED

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 
 import numpy as np
@@ -38,13 +39,15 @@ class Fit:
         The x* for Euclidean φ within the bounds, if the search has kept it in the range of Aᵀ.
     """
 
-    def __init__(self, given: System, phi: Potential, target: float) -> None:
+    def __init__(
+        self, given: System, phi: Potential, target: float, cancelled: threading.Event
+    ) -> None:
         clock, self.given = time.perf_counter(), given
         self.box = (
             Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
         )
         task = in_own_units(Task(given, self.box, MARGIN * target))
-        facts, unseen = Facts(task, fitting=True), Observer(given, 1.0, None, None, None)
+        facts, unseen = Facts(task, fitting=True), Observer(given, 1.0, cancelled)
         run = Run(task, at_rest(0, np.zeros(given.n), self.box), unseen, math.inf)
         self.settled = Lineup(facts, np.random.default_rng(0)).follow(run) in FINAL
         if not self.settled:

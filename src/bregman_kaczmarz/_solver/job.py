@@ -56,13 +56,19 @@ class Job:
         self.target = max(request.rtol * self.scale, request.atol)
         self.fit: Fit | None = None
 
+    def finish(self) -> tuple[Result, bool]:
+        """Return the result, and whether it deserves a warning."""
+        task, start = self.pose()
+        run, reason = self.run(task, start)
+        return self.conclude(run, reason)
+
     def pose(self) -> tuple[Task, State]:
         """Return the problem to solve, and where to start."""
         request, system, phi = self.request, self.given, self.phi
         if request.damp:
             system, phi = Damped(system, request.damp), Enlarged(phi, system.n)
         elif request.least_squares:
-            self.fit = Fit(system, phi, self.target)
+            self.fit = Fit(system, phi, self.target, request.cancelled)
             system = self.fit.system
         goal = self.target
         if 0 < system.floor <= goal:  # empty rows put a floor under the residual
@@ -82,7 +88,14 @@ class Job:
         """Run the stages; return the run and why it ended."""
         request = self.request
         history = request.resume.history if request.resume else None
-        observer = Observer(self.given, self.scale, request.record_every, request.callback, history)
+        observer = Observer(
+            self.given,
+            self.scale,
+            request.cancelled,
+            request.record_every,
+            request.callback,
+            history,
+        )
         steps = math.inf if request.max_steps is None else request.max_steps
         run = Run(task, start, observer, start.k + steps)
         if self.fit:
@@ -126,7 +139,7 @@ class Job:
         return stage
 
     def conclude(self, run: Run, reason: Stop) -> tuple[Result, bool]:
-        """Return the result, and whether it deserves a warning."""
+        """Say what the run has come to."""
         request, given = self.request, self.given
         x, x_dual = (
             given.native(v[: given.n].copy()) for v in (run.now.state.x, run.now.state.x_dual)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
+from .._algebra.hessian import DenseHessian, Hessian, Linear, SparseHessian
 from .._algebra.turned import Turned
 from .._basics.options import MEMORY, Method
 from .._stages.direct import Direct, Lsqr, Svd
@@ -88,4 +88,6 @@ class Lineup:
             kind = DenseHessian if factor.dense else SparseHessian
         if task.system.width == 2 and not task.linear:
             return Turned(task.system, task.scales, kind)
+        if task.linear and kind.exact and not task.rough:
+            return Linear(task.system, task.scales, kind)
         return kind(task.system, task.scales)

@@ -80,7 +80,7 @@ class Facts:
     @functools.cached_property
     def factor(self) -> fill.Factor:
         """The kind and cost of one factorisation. Finding it out can take many sweeps' time."""
-        return fill.estimate(self.system)
+        return self.system.shared.once("factor", lambda: fill.estimate(self.system))
 
     @property
     def factorable(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -50,7 +51,13 @@ class Request:
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, got {self.callback!r}")
         _check_sketch(self.sketch, self.method.name)
+        self.cancelled = threading.Event()
         self.rng: np.random.Generator = generator(self.seed)
+
+    def check_count(self, columns: int) -> None:
+        """Refuse to resume a run with another number of right-hand sides."""
+        if self.resume and columns != (before := len(self.resume._columns) or 1):
+            raise ValueError(f"resume has {before} right-hand sides, but b has {columns}")
 
     def check_against(self, system: System) -> None:
         """Refuse what does not work with this kind of A."""

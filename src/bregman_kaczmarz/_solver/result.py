@@ -67,6 +67,9 @@ class StageRecord(NamedTuple):
 class Result:
     """The outcome of `solve`. Pass it as ``resume=`` to continue the run.
 
+    With k right-hand sides, `x` and `x_dual` have shape (n, k), `converged` is true if all
+    columns are, and `residual` is the worst. The rest is of the column with the most steps.
+
     Attributes
     ----------
     x : ndarray of shape (n,)
@@ -96,3 +99,4 @@ class Result:
     history: History = field(repr=False)
     _checkpoint: Checkpoint = field(repr=False)
     stages: tuple[StageRecord, ...] = field(default=(), repr=False, kw_only=True)
+    _columns: tuple[Result, ...] = field(default=(), repr=False, kw_only=True)

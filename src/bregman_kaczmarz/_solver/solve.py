@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator
 from numpy.typing import ArrayLike
 
 from .._basics.options import NAMED
-from .._basics.types import Matrix, Seed, one_of
-from .._system.intake import as_system
+from .._basics.types import Matrix, Seed, one_of, whole
+from .._system.intake import as_systems
 from ..methods import Step
 from ..potentials import Potential
 from ..sketches import Blocks, Sketch
+from .columns import solve_columns
 from .job import Job
 from .request import Request
 from .result import ConvergenceWarning, Progress, Result
@@ -36,6 +37,7 @@ def solve(
     record_every: int | None = None,
     callback: Callable[[Progress], object] | None = None,
     progress: bool = False,
+    workers: int = 1,
     step_size: str | None = None,
     beta: float | None = None,
     momentum: str | None = None,
@@ -50,7 +52,8 @@ def solve(
     A : array_like, SciPy sparse matrix, LinearOperator or Stack, of shape (m, n)
         Never changed, and not copied if it is C-ordered float64 or canonical CSR. An operator
         needs `matvec` and `rmatvec`; to the methods it is one block.
-    b : array_like of shape (m,)
+    b : array_like of shape (m,) or (m, k)
+        Each of several columns is solved as if alone, with the work on A shared.
         If A or b is complex, so is x; shrinkage then acts on the modulus.
     phi : Potential, default Euclidean()
     method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
@@ -84,6 +87,8 @@ def solve(
         at the end. Return True to stop.
     progress : bool, default False
         Show a progress bar.
+    workers : int, default 1
+        Threads over which the columns of b are spread. No result depends on it.
 
     Returns
     -------
@@ -130,10 +135,12 @@ def solve(
         least_squares=least_squares, record_every=record_every, callback=callback,
         progress=progress,
     )  # fmt: skip
-    job = Job(request, as_system(A, b))
-    task, start = job.pose()
-    run, reason = job.run(task, start)
-    result, warn = job.conclude(run, reason)
+    workers, systems = whole("workers", workers, 1), as_systems(A, b)
+    request.check_count(len(systems))
+    if len(systems) == 1:
+        result, warn = Job(request, systems[0]).finish()
+    else:
+        result, warn = solve_columns(request, systems, workers)
     if warn:
         warnings.warn(result.status, ConvergenceWarning, stacklevel=2)
     return result

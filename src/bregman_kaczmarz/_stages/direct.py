@@ -40,7 +40,8 @@ class Direct(Stage):
 
     def step(self) -> None:
         """Solve, and refine for as long as the corrections shrink."""
-        A, inverse = self.A, left_inverse(self.A)
+        A = self.A
+        inverse = A.once("inverse", lambda: left_inverse(A))
         if inverse is None:
             return
         x = inverse.apply(A.b)

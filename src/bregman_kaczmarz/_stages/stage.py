@@ -71,13 +71,15 @@ class Task:
 
 def in_own_units(task: Task) -> Task:
     """Scale all rows alike. Noise, and a least-squares fit, are in the caller's units."""
-    norms2 = task.system.norms2
-    return replace(task, scales=np.full(len(norms2), (norms2.mean() or 1) ** -0.5), evenness=0.0)
+    norms2, once = task.system.norms2, task.system.shared.once
+    scales = once("own units", lambda: np.full(len(norms2), (norms2.mean() or 1) ** -0.5))
+    return replace(task, scales=scales, evenness=0.0)
 
 
 def free_of_units(task: Task, r: Array) -> Task:
     """Scale the rows to unit norm, and ask for the same gain over the residual r there too."""
-    scales = np.where(task.system.norms2 > 0, task.system.norms2, 1) ** -0.5
+    norms2, once = task.system.norms2, task.system.shared.once
+    scales = once("unit rows", lambda: np.where(norms2 > 0, norms2, 1) ** -0.5)
     evenness = norm(r) / (norm(scales * r) or 1)
     return replace(task, scales=scales, evenness=evenness / LENIENT if task.rough else evenness)
 

@@ -13,17 +13,26 @@ from .stored import Stored, to_csr
 from .system import System, as_real
 
 
-def as_system(A: Matrix, b: ArrayLike) -> System:
-    """Check A and b, and lay them out."""
+def as_systems(A: Matrix, b: ArrayLike) -> list[System]:
+    """Check A and b, and lay them out. The systems share A, and all that is found out about it."""
     if not is_operator(A):
         A = A if sparse.issparse(A) else number_array("A", A)
     if len(A.shape) != 2:
         raise ValueError(f"A must be a matrix, got shape {A.shape}")
     if 0 in A.shape:
         raise ValueError(f"A is empty: its shape is {A.shape}")
-    rhs = _vector(b, A.shape[0])
+    rhs = _columns(b, A.shape[0])
     system = _lay_out(A, np.iscomplexobj(rhs))
-    return system.with_rhs(as_real(rhs.astype(complex if system.width == 2 else float)))
+    rhs = rhs.astype(complex if system.width == 2 else float, order="F")
+    return [system.with_rhs(as_real(column)) for column in rhs.T]
+
+
+def as_system(A: Matrix, b: ArrayLike) -> System:
+    """Do the same where there may be only one right-hand side."""
+    first, *more = as_systems(A, b)
+    if more:
+        raise ValueError(f"b has {1 + len(more)} right-hand sides, but only solve takes several")
+    return first
 
 
 def _lay_out(A: Matrix, complex_b: bool) -> System:
@@ -35,15 +44,15 @@ def _lay_out(A: Matrix, complex_b: bool) -> System:
     return Stored(A)
 
 
-def _vector(b: Matrix, m: int) -> Array:
-    vector = number_array("b", b.toarray() if sparse.issparse(b) else b)
-    if vector.ndim == 2 and 1 in vector.shape:
-        vector = vector.reshape(-1)
-    if vector.ndim == 2 and len(vector) == m:
-        raise ValueError(f"b has {vector.shape[1]} right-hand sides; solve for one at a time")
-    if vector.shape != (m,):
+def _columns(b: Matrix, m: int) -> Array:
+    """Return b with shape (m, k). A single row of m numbers counts as one column."""
+    columns = number_array("b", b.toarray() if sparse.issparse(b) else b)
+    if columns.shape in ((m,), (1, m)):
+        columns = columns.reshape(m, 1)
+    if columns.ndim != 2 or len(columns) != m or columns.size == 0:
         raise ValueError(f"b has shape {np.shape(b)}, which does not match the {m} rows of A")
-    if not np.isfinite(vector).all():
-        row = np.flatnonzero(~np.isfinite(vector))[0]
-        raise ValueError(f"b holds NaN or inf in row {row}; all entries must be finite")
-    return vector
+    if not np.isfinite(columns).all():
+        row, column = np.argwhere(~np.isfinite(columns))[0]
+        place = f"row {row}" if columns.shape[1] == 1 else f"row {row}, column {column}"
+        raise ValueError(f"b holds NaN or inf in {place}; all entries must be finite")
+    return columns

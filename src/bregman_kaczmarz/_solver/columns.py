@@ -1,0 +1,65 @@
+"""Several right-hand sides: one job for each, spread over threads, and one result for all."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import dataclasses
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from .._system.system import System
+from .job import Job
+from .request import Request
+from .result import Result
+
+
+def solve_columns(request: Request, systems: list[System], workers: int) -> tuple[Result, bool]:
+    """Return the result for all columns, and whether it deserves a warning."""
+    if request.callback is not None:
+        raise ValueError("callback does not work with several right-hand sides")
+    jobs = [Job(_for_column(request, j), system) for j, system in enumerate(systems)]
+
+    def finish(job: Job) -> tuple[Result, bool]:
+        try:
+            return job.finish()
+        except BaseException:
+            request.cancelled.set()  # the other threads give up
+            raise
+
+    with ThreadPoolExecutor(workers) as pool, contextlib.ExitStack() as stack:
+        # Without threads for one worker, since an operator may be tied to the caller's.
+        outcomes = map(finish, jobs) if workers == 1 else pool.map(finish, jobs)
+        if request.progress:
+            from tqdm.auto import tqdm
+
+            outcomes = stack.enter_context(tqdm(outcomes, total=len(jobs), unit="column"))
+        stack.callback(request.cancelled.set)  # and so they do after Ctrl-C
+        results, warnings = zip(*outcomes, strict=True)
+    return _merge(results), any(warnings)
+
+
+def _for_column(request: Request, j: int) -> Request:
+    """Give each column the random stream that it would have alone."""
+    own = copy.copy(request)
+    own.progress = False
+    own.resume = request.resume._columns[j] if request.resume else None
+    own.rng = copy.deepcopy(own.resume._checkpoint.rng if own.resume else request.rng)
+    return own
+
+
+def _merge(results: tuple[Result, ...]) -> Result:
+    """Take the steps, stages and history from the column that took the most steps."""
+    failed = [j for j, result in enumerate(results) if not result.converged]
+    worst = max(failed or range(len(results)), key=lambda j: results[j].residual)
+    count = f"{len(results) - len(failed)} of {len(results)} columns converged."
+    return dataclasses.replace(
+        max(results, key=lambda result: result.steps),
+        x=np.column_stack([result.x for result in results]),
+        x_dual=np.column_stack([result.x_dual for result in results]),
+        converged=not failed,
+        status=f"{results[worst].status} That is column {worst}, the worst; {count}",
+        residual=max(result.residual for result in results),
+        _columns=results,
+    )
