@@ -4,7 +4,7 @@ import scipy.io
 from oracles import qp, relative_error, thin
 from scipy import sparse
 
-from bregman_kaczmarz import read_vector
+from bregman_kaczmarz import read_matrix, read_vector
 from bregman_kaczmarz._cli import main
 from bregman_kaczmarz._files.write import atomic
 
@@ -36,6 +36,22 @@ def test_the_matrix_tells_whether_a_leading_zero_is_a_header(header, tmp_path):
     np.testing.assert_allclose(np.load("x.npy"), [0, 1.5, 2])
 
 
+@pytest.mark.parametrize("name", ["x.npy", "x.txt", "x.csv", "x.mtx", "x.mat"])
+@pytest.mark.parametrize("columns", [1, 3])
+@pytest.mark.parametrize("unit", [1, 1 + 2j])
+def test_several_and_complex_right_hand_sides(name, columns, unit):
+    b = unit * np.cos(np.outer(np.arange(20), 1 + np.arange(columns)))
+    np.savetxt("B.csv", b, delimiter=",")
+    assert main(["solve", "A.mtx", "B.csv", "--workers", "2", "-qo", name]) == 0
+    x = read_matrix(name) if columns > 1 else read_vector(name)[:, None]
+    assert relative_error(x, np.linalg.pinv(A) @ b) < 1e-10
+
+
+def test_compare_on_a_complex_matrix():
+    np.save("Z.npy", A * np.exp(1j * np.arange(40)))
+    assert main(["compare", "Z.npy", "-qo", "figure.png", "--trials", "1"]) == 0
+
+
 def test_negative_bounds():
     assert (
         main(["solve", "A.mtx", "b.txt", "--lower", "-1e-1", "--least-squares", "-qo", "x.npy"])
@@ -65,7 +81,7 @@ def test_compare_takes_a_file_name_as_text(extra, tmp_path, capsys):
         ("", "required"),
         ("solve A.mtx", "required: b"),
         ("solve nope.mtx b.txt", "nope.mtx: No such file"),
-        ("solve A.mtx A.mtx", "not a single row or column"),
+        ("compare A.mtx A.mtx -o f.png", "not a single row or column"),
         ("solve b.txt b.txt --method fast", "invalid choice"),
         ("solve A.mtx b.txt --lam -1", "lam must be"),
         ("solve A.mtx b.txt --max-bytes 100", "raise --max-bytes"),

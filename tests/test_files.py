@@ -50,7 +50,7 @@ def read(tmp_path):
         path = tmp_path / file
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         value = reader(path, **options)
-        assert value.dtype == np.float64
+        assert value.dtype in (np.float64, np.complex128)
         return value.toarray() if sparse.issparse(value) else value
 
     return read
@@ -126,6 +126,36 @@ def test_vector(kind, read):
     assert np.array_equal(read(VECTORS[kind], read_vector), V)
 
 
+Z = np.array([[1.5 - 2j, 3j], [-1e-5, 0]])
+COMPLEX = {
+    "npy": written(np.save, Z.astype(np.complex128)),
+    "sparse npz": written(sparse.save_npz, sparse.csr_array(Z)),
+    "mat": written(scipy.io.savemat, {"A": Z}),
+    "sparse mat": written(scipy.io.savemat, {"A": sparse.csc_array(Z)}),
+    "mtx": written(scipy.io.mmwrite, Z),
+    "sparse mtx": written(scipy.io.mmwrite, sparse.coo_array(Z)),
+    "NumPy's text": written(np.savetxt, Z),
+    "MATLAB's text": "1.5-2i,0+3i\n-1e-05+0i,0\n",
+    "pandas": pd.DataFrame(Z, columns=["u", "v"]).to_csv(),
+}
+
+
+@pytest.mark.parametrize("kind", COMPLEX)
+def test_complex(kind, read):
+    assert np.array_equal(read(COMPLEX[kind]), Z)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "array complex hermitian\n2 2\n1 0\n2 3\n0 0\n",
+        "coordinate complex hermitian\n2 2 2\n1 1 1 0\n2 1 2 3\n",
+    ],
+)
+def test_hermitian(body, read):
+    assert read(f"%%MatrixMarket matrix {body}").tolist() == [[1, 2 - 3j], [2 + 3j, 0]]
+
+
 def test_text_keeps_every_digit(read):
     exact = np.random.default_rng(0).standard_normal((200, 5))
     assert np.array_equal(read(written(np.savetxt, exact)), exact)
@@ -185,7 +215,7 @@ DAMAGED = {
     "labelled gap at the top": (",b\nx,\ny,1.5\nz,2.5\n", "line 2, value 1: the cell is empty"),
     "gap at the top": ('""\n1.5\n2.5\n', "line 1, value 1: the cell is empty"),
     "one column from write.csv2": ('"V1"\n1,5\n2,5\n3,25\n', "set decimal"),
-    "complex first value": ("1e-05+2i\n3\n4\n", "line 1, value 1"),
+    "complex first value": ("1e-05+2k\n3\n4\n", "line 1, value 1"),
     "only b": (written(np.savez, b=M), "holds 'b', but no 'A'"),
     "overflow": ("1e999,2.5\n", "NaN or inf"),
     "binary": (bytes(range(256)), "not Matrix Market"),
@@ -194,12 +224,11 @@ DAMAGED = {
     "mtx decimal comma": (BANNER + "2 2 1\n1 1 1,5\n", "line 3"),
     "mtx extra column": (BANNER + "2 2 1\n1 1 1 5\n", "line 3"),
     "mtx from 0": (BANNER + "2 2 1\n0 1 1\n", "out of bounds"),
-    "mtx complex": (BANNER.replace("real", "complex") + "1 1 1\n1 1 1 1\n", "complex"),
+    "mtx complex, one part": (BANNER.replace("real", "complex") + "1 1 1\n1 1 1\n", "line 3"),
     "mtx mirrored": (BANNER.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 1\n", "twice"),
     "gz cut off": (gzip.compress(MTX)[:-20], "damaged"),
     "mat cut off": (BOTH["mat"][:200], "cut off"),
     "mat 7.3": (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "-v7"),
-    "mat complex": (written(scipy.io.savemat, {"A": 1j * M}), "complex"),
     "pickle": (written(np.save, np.array([print], dtype=object)), "pickled"),
     "pickle in npz": (written(np.savez, A=np.array([print], dtype=object)), "pickled"),
     "3-D": (written(np.save, np.ones((2, 2, 2))), "not a matrix"),

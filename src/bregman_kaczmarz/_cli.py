@@ -18,6 +18,7 @@ from . import Blocks, ConvergenceWarning, Sparse, __version__, read_matrix, read
 from ._basics.types import Matrix, non_negative, whole
 from ._experiments import DEFAULTS, LABELS
 from ._files.limits import MAX_BYTES
+from ._files.read import read_columns
 from ._files.write import atomic
 
 NOT_CONVERGED, MISTAKE, INTERRUPTED = 1, 2, 130
@@ -55,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     add = command(_solve, "Solve a system. Exits with 1 if it does not converge.").add_argument
-    add("b", help="right-hand side, in any of the same formats")
+    add("b", help="right-hand side, or several as columns, in any of the same formats")
     add("-o", "--output", help="where to write x: .npy, .txt, .csv, .mtx or .mat")
     add("--lam", type=float, default=0.0, help="larger is sparser (default 0: least norm)")
     add("--lower", type=float, help="lower bound on every entry of x")
@@ -67,6 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--atol", type=float, default=0.0, help="or stop at this norm of the noise in b")
     add("--least-squares", action="store_true", help="for a system that has no solution")
     add("--damp", type=float, help="add |Ax - b|^2/(2 damp^2) in place of Ax = b (default 0)")
+    add("--workers", type=int, default=1, help="threads for the columns of b (default 1)")
     add("--max-steps", type=float, help="default: a few seconds of work")
 
     add = command(_compare, "Draw the paper's four methods, over steps and time.").add_argument
@@ -83,8 +85,9 @@ def _parser() -> argparse.ArgumentParser:
 def _read(args: argparse.Namespace, key: str) -> Matrix:
     given = vars(args)
     answers = {None: None, "yes": True, "no": False}
+    reader: Any = read_matrix if key == "A" else read_columns if args.run is _solve else read_vector
     try:
-        return (read_matrix if key == "A" else read_vector)(
+        return reader(
             given[key],
             name=given[f"{key}_name"],
             header=answers[given[f"{key}_header"]],
@@ -127,18 +130,28 @@ def _solve(args: argparse.Namespace) -> int:
     from scipy.io import mmwrite, savemat
 
     writers: dict[str, Any] = {
-        ".npy": np.save,
+        ".npy": lambda file, x: np.save(file, x[:, 0] if x.shape[1] == 1 else x),
         ".txt": np.savetxt,
-        ".csv": np.savetxt,
-        ".mtx": lambda file, x: mmwrite(file, x[:, None]),
-        ".mat": lambda file, x: savemat(file, {"x": x[:, None]}),
+        ".csv": lambda file, x: np.savetxt(file, x, delimiter=","),
+        ".mtx": lambda file, x: mmwrite(file, x, symmetry="general"),
+        ".mat": lambda file, x: savemat(file, {"x": x}),
     }
     if args.output is not None:
         _check_output(args, writers)
     phi = Sparse(args.lam, lower=args.lower, upper=args.upper)
     sketch = None if args.block_size is None else Blocks(whole("--block-size", args.block_size, 1))
     A, b = _read_system(args)
-    names = "method", "memory", "rtol", "atol", "least_squares", "damp", "max_steps", "seed"
+    names = (
+        "method",
+        "memory",
+        "rtol",
+        "atol",
+        "least_squares",
+        "damp",
+        "max_steps",
+        "seed",
+        "workers",
+    )
     options = {name: getattr(args, name) for name in names}
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -146,7 +159,7 @@ def _solve(args: argparse.Namespace) -> int:
     seconds = time.perf_counter() - start
     if args.output is not None:
         with atomic(args.output) as scratch, scratch.open("wb") as file:
-            writers[scratch.suffix.lower()](file, result.x)
+            writers[scratch.suffix.lower()](file, result.x.reshape(len(result.x), -1))
     print(_as_flags(result.status))
     print(
         f"A is {A.shape[0]} x {A.shape[1]}; x has {np.count_nonzero(result.x)} nonzeros and norm "
@@ -196,6 +209,7 @@ def _as_flags(message: str) -> str:
         "aise rtol": "aise --rtol",
         "max_steps": "--max-steps",
         "max_bytes": "--max-bytes",
+        "pass damp": "pass --damp",
         "set decimal": "set --decimal",
         " or resume the run": "",
         "Resume the run, or raise": "Raise",

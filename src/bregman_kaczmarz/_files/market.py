@@ -17,6 +17,7 @@ from .limits import check_bytes, check_shape
 
 _REAL = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|(?i:nan|inf(?:inity)?))"
 _VALUE = {"real": [_REAL], "double": [_REAL], "integer": [r"[-+]?+\d++"], "pattern": []}
+_VALUE["complex"] = [_REAL, _REAL]
 
 
 def read_market(text: str, max_bytes: int) -> Matrix:
@@ -29,13 +30,14 @@ def read_market(text: str, max_bytes: int) -> Matrix:
     header = f"{banner}\n{head[2]}\n".encode()
     m, n, stored, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(header))
     if field not in _VALUE:
-        raise ValueError(f"it holds {field} numbers; only real ones are supported")
+        raise ValueError(f"it holds {field} numbers, which are not supported")
     if symmetry != "general" and m != n:
         raise ValueError(f"it is declared {symmetry}, but has {m} rows and {n} columns")
     if m * n == 0:
         raise ValueError("it holds no numbers")
     coordinate = layout == "coordinate"
-    check_shape((m, n), stored * (1 + (symmetry != "general")) if coordinate else None, max_bytes)
+    width, mirrored = 2 if field == "complex" else 1, 1 if symmetry == "general" else 2
+    check_shape((m, n, width), stored * mirrored * width if coordinate else None, max_bytes)
 
     # SciPy reads 1,5 as 1 and 1D3 as 1, and ignores extra columns, so check each line first.
     body = re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", text[head.end() :]).replace(" +", " ")
@@ -47,7 +49,7 @@ def read_market(text: str, max_bytes: int) -> Matrix:
         raise ValueError(f"line {number}, {line!r}, is not an entry of a {layout} {field} matrix")
     if not coordinate and symmetry != "general":
         expected = n * (n - 1 if symmetry == "skew-symmetric" else n + 1) // 2
-        if (found := len(body.split())) != expected:
+        if (found := len(body.split()) // len(_VALUE[field])) != expected:
             raise ValueError(f"it has {found} entries where its header promises {expected}")
 
     body = re.sub(r"(?<=[\n\t])\+", "", "\n" + body)

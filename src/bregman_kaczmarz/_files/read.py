@@ -6,12 +6,12 @@ import io
 import os
 import re
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, one_of, real_array, whole
+from .._basics.types import Array, Matrix, number_array, one_of, whole
 from .._system.stored import to_csr
 from .limits import MAX_BYTES, check_bytes, check_shape, read_within
 from .text import Layout, decode, read_table
@@ -46,7 +46,7 @@ def read_matrix(
     Returns
     -------
     A : ndarray or scipy.sparse.csr_array of shape (m, n)
-        Finite and float64; sparse if it was stored so.
+        Finite, and float64 or complex128; sparse if it was stored so.
 
     Raises
     ------
@@ -76,8 +76,18 @@ def read_vector(
     return _read(path, name, "b", Layout(header, index, decimal), max_bytes)
 
 
+def read_columns(path: str, *, name: str | None, max_bytes: int, **layout: Any) -> Array:
+    """Read the right-hand sides for the command: a vector, or a matrix of columns."""
+    return _read(path, name, "b", Layout(**layout), max_bytes, columns=True)
+
+
 def _read(
-    path: str | os.PathLike[str], name: str | None, usual: str, layout: Layout, max_bytes: int
+    path: str | os.PathLike[str],
+    name: str | None,
+    usual: str,
+    layout: Layout,
+    max_bytes: int,
+    columns: bool = False,
 ) -> Matrix:
     max_bytes = whole("max_bytes", max_bytes, 1)
     if layout.decimal is not None:
@@ -87,6 +97,10 @@ def _read(
             check_bytes(os.fstat(file.fileno()).st_size, max_bytes)
             stream = file if file.seekable() else io.BytesIO(read_within(file, max_bytes))
             value = _parse(stream, Path(path).suffix.lower(), name, usual, layout, max_bytes)
+            if columns and value.ndim == 2 and 1 not in value.shape:
+                check_shape(value.shape, None, max_bytes)
+                value = _finish(value, False, max_bytes)
+                return value.toarray() if sparse.issparse(value) else value
             return _finish(value, usual == "b", max_bytes)
         except Exception as error:  # a damaged file can make a parser raise anything
             cause = error if isinstance(error, ValueError | TypeError) else f"damaged ({error})"
@@ -138,7 +152,7 @@ def _finish(value: Matrix, vector: bool, max_bytes: int) -> Matrix:
         value.check_format(full_check=True)
         value.sum_duplicates()
     else:
-        value = real_array("it", value)
+        value = number_array("it", value)
     if not np.isfinite(value.data if sparse.issparse(value) else value).all():
         raise ValueError("it holds NaN or inf")
     if not vector:

@@ -9,10 +9,14 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .._basics.types import Array
 from .limits import check_shape
 
 _NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
+_PART = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+_COMPLEX = re.compile(rf"(\()?(?:[-+]?{_PART} ?(?=[-+]))?[-+]? ?{_PART}[ij](?(1)\))", re.ASCII)
 _MISSING = re.compile(
     r"[-+]?(nan|inf|infinity)|na|n/a|null|none|true|false|#.*[!?]|#n/a|-+|\?", re.I
 )
@@ -142,7 +146,7 @@ def _split(text: str, decimal: str | None, vector: bool) -> tuple[list[Line], st
 
 
 def _numeric(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell) or _DAMAGED.fullmatch(cell))
+    return any(kind.fullmatch(cell) for kind in (_NUMBER, _COMPLEX, _MISSING, _DAMAGED))
 
 
 def _is_data(line: Line) -> bool:
@@ -218,6 +222,12 @@ def _convert(rows: list[Line], decimal: str | None, delimiter: str) -> Array:
     lines = [";".join(row.cells) for row in rows]
     if not rows[0].cells:
         raise ValueError("it holds an index but no numbers")
+    cells = [cell for row in rows for cell in row.cells]
+    if any(cell.endswith(("i", "j", "j)")) for cell in cells) and all(
+        _COMPLEX.fullmatch(cell) or re.fullmatch(rf"[-+]?{_PART}", cell) for cell in cells
+    ):
+        values = [complex(cell.replace("i", "j").replace(" ", "")) for cell in cells]
+        return np.reshape(values, (len(rows), -1))
     if decimal is None:
         decimal = "," if any("," in line for line in lines) else "."
         if decimal == "," or delimiter == ";":
