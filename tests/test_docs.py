@@ -16,6 +16,7 @@ import bregman_kaczmarz as bk
 from bregman_kaczmarz import _cli, potentials
 from bregman_kaczmarz._experiments import workflow
 from bregman_kaczmarz._solver import solve as _solve
+from bregman_kaczmarz._system import operators
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("[dn]*/README.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -54,7 +55,7 @@ def test_the_example_config_is_valid():
     assert workflow.figures(config)["mine"] == ["mine"]
 
 
-@pytest.mark.parametrize("module", [_solve, potentials])
+@pytest.mark.parametrize("module", [_solve, operators, potentials])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

@@ -1,0 +1,78 @@
+# %% [markdown]
+# # 9. In practice: operators, stacks and complex frames
+#
+# The methods ask little of $A$. A step needs the product of one block with $x$, and the product of that
+# block's transpose with a residual. So $A$ need not be stored, nor real. Here are the three examples of
+# [the manual](../docs/usage.md#operators), as pictures.
+
+# %%
+import numpy as np
+import pylops
+from common import pictures
+from numpy.linalg import norm
+from scipy.sparse.linalg import aslinearoperator
+
+from bregman_kaczmarz import Euclidean, Sparse, Stack, problems, solve
+
+size = 128
+image = problems.phantom(size)
+rng = np.random.default_rng(0)
+
+# %% [markdown]
+# ## An image from a quarter of its Fourier samples
+#
+# An MRI scanner measures Fourier coefficients, and is quicker the fewer it takes. The image is not sparse
+# enough to be found from a quarter of them, but its Haar wavelet coefficients $x$ are. With $W$ the wavelet
+# transform, $F$ the Fourier transform and $R$ the choice of samples, the system is $RFW^Hx = b$. As a matrix
+# it would take a gigabyte.
+
+# %%
+u, v = np.meshgrid(np.fft.fftfreq(size), np.fft.fftfreq(size))
+odds = 1 / (0.02 + np.hypot(u, v).ravel()) ** 2  # low frequencies are sampled more often
+kept = rng.choice(size**2, size**2 // 4, replace=False, p=odds / odds.sum())
+RF = pylops.Restriction(size**2, kept, dtype=complex) @ pylops.signalprocessing.FFT2D((size, size))
+W = pylops.signalprocessing.DWT2D((size, size), wavelet="haar", level=4, dtype=complex)
+
+found = W.H @ solve(RF @ W.H, RF @ image, phi=Sparse(20.0), method="sweep", rtol=1e-3).x
+zero_filled = RF.rmatvec(RF @ image)
+assert norm(found - image) < 0.05 * norm(image) < 0.3 * norm(zero_filled - image)
+pictures({"truth": image, "missing samples as 0": zero_filled.real, "sparse in wavelets": found.real}, size)
+
+# %% [markdown]
+# ## CT with one projector for each view
+#
+# A single operator is one block, so each step must apply all of it. If the views can be applied one by one,
+# `Stack` makes each a block. One pass over $A$ is then 60 steps, and each profits from those before it.
+
+# %%
+views = [aslinearoperator(problems.fan_beam(size, [angle], 179)) for angle in range(1, 360, 6)]
+whole = aslinearoperator(problems.fan_beam(size, range(1, 360, 6), 179))
+b = whole @ image
+
+run = {"phi": Euclidean(lower=0), "method": "sweep", "rtol": 0}
+one_block = solve(whole, b, max_steps=8, **run).x
+stacked = solve(Stack(views), b, max_steps=8 * len(views), **run).x
+assert norm(stacked - image) < 0.3 * norm(one_block - image)
+pictures({"truth": image, "8 passes, one block": one_block, "8 passes, by views": stacked}, size)
+
+# %% [markdown]
+# ## A series of noisy complex frames
+#
+# In magnetic particle imaging one complex matrix measures frame after frame. We stand in for it with a random
+# matrix that hardly sees a tenth of all directions, and let a disc move. Each column of `measured` is a frame.
+# Least squares amplifies the noise; `damp` holds it back.
+
+# %%
+side = 16
+U, V = (np.linalg.qr(rng.standard_normal((m, side**2, 2)) @ [1, 1j])[0] for m in (300, side**2))
+values = np.where(np.arange(side**2) < 230, 1, 5e-3)
+A = U * values @ V.conj().T
+row, column = np.divmod(np.arange(side**2), side)
+frames = np.column_stack([(np.hypot(row - 3 * k - 3, column - 8) < 2.6) * np.exp(0.5j * k) for k in range(4)])
+measured = A @ frames + 0.005 * rng.standard_normal((300, 4, 2)) @ [1, 1j]
+
+plain = solve(A, measured, least_squares=True).x
+damped = solve(A, measured, damp=0.1, workers=2).x
+assert norm(damped - frames) < 0.4 * norm(frames) < 0.4 * norm(plain - frames)
+pictures({f"least squares, frame {k}": np.abs(plain[:, k]) for k in range(4)}, side)
+pictures({f"damp=0.1, frame {k}": np.abs(damped[:, k]) for k in range(4)}, side)
