@@ -119,8 +119,9 @@ def test_s_is_the_product_with_the_solution_for_each_kept_direction(case, kind, 
     stage = sweep_stage(case, kind, memory)
     for done in range(1, 9):
         stage.advance(stage.sweep)
-        D, S, _ = stage.kept
-        assert len(S) == min(done, memory)
+        D, S = stage.directions.D[1:], stage.directions.S[1:]
+        assert len(S) == memory
+        assert done > 1 or memory == 0 or np.array_equal(D[0], stage.state().x_dual)
         assert np.all(np.abs(S - D @ case.x_hat) <= case.slack)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +16,7 @@ from .fill import crowded
 from .scaled import Scaled, rescaled
 
 Solver = Callable[[Array], Array]
+LEAST_MU = 1e-15  # of ‖A‖², below which μ is lost in the rounding of the Gram matrix
 CHUNK = 2**18  # dense entries copied at a time: 2 MB
 
 
@@ -65,29 +65,6 @@ class Factorised(Hessian):
     def _factorise(self, rows: Array, columns: Array) -> Solver | None:
         """Return g ↦ (BBᵀ + I)⁻¹g."""
         raise NotImplementedError
-
-
-class Linear(Hessian):
-    """For Euclidean φ without bounds, where one factor serves all right-hand sides."""
-
-    exact = True
-
-    def __init__(self, system: System, scales: Array, kind: type[Hessian]) -> None:
-        super().__init__(system, scales)
-        self.kind, self.own, self.first_mu = (
-            kind,
-            functools.cache(lambda: kind(system, scales)),
-            0.0,
-        )
-
-    def solver(self, weights: Array, mu: float, rtol: float) -> Solver | None:
-        """Share the factor for the first μ, which as a rule is the only one."""
-        self.first_mu = self.first_mu or mu
-        if mu != self.first_mu:
-            return self.own().solver(weights, mu, rtol)
-        return self.once(
-            f"factor {mu}", lambda: self.kind(self.system, self.scales).solver(weights, mu, rtol)
-        )
 
 
 class DenseHessian(Factorised):
@@ -146,6 +123,11 @@ def gram(A: Matrix, rows: Array, columns: Array, used: Array, by_columns: bool) 
     The array is dense, and only its lower triangle counts.
     """
     side, length = (len(used), len(rows)) if by_columns else (len(rows), len(used))
+    if not by_columns and isinstance(A, np.ndarray) and (columns == 1).all():
+        total = A @ A.T  # with no copy of A
+        total *= rows
+        total *= rows[:, None]
+        return total
     total, count = np.zeros((side, side)), max(CHUNK // max(side, 1), side // 2)
     if not crowded(A):
         B = rescaled(A, rows, columns)

@@ -1,4 +1,4 @@
-"""How kernels are compiled, and two instructions that Numba does not offer."""
+"""How kernels are compiled, and three instructions that Numba does not offer."""
 
 from __future__ import annotations
 
@@ -56,6 +56,22 @@ def add_real_product(context: Any, total: Any, u: Any, v: Any) -> Any:
         return builder.fadd(args[0], builder.fmul(args[1], args[2], flags=flags), flags=flags)
 
     return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@intrinsic
+def subtract_from_pair(context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Subtract from ``array[index]`` and its successor in one instruction, as LLVM would not."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pair = ir.VectorType(ir.DoubleType(), 2)
+        data = context.make_array(array)(context, builder, args[0]).data
+        address, both = builder.bitcast(builder.gep(data, [args[1]]), pair.as_pointer()), pair(None)
+        for lane in 0, 1:
+            both = builder.insert_element(both, args[2], ir.IntType(32)(lane))
+        builder.store(builder.fsub(builder.load(address, align=8), both), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.uintp, types.float64), generate
 
 
 @intrinsic

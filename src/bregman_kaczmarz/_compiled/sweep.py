@@ -8,52 +8,72 @@ from .jit import inline, kernel
 from .potential import primal
 from .records import Equations, Phi, Scratch, Tally
 from .steps import prefetch_rows, widen
-from .typed import add_product, at, inner, multiply_add, zero
+from .typed import add_product, at, inner, multiply_add, subtract_from_two, zero
 
 
 @kernel
-def over_rows(
+def over_dense_rows(
     system: Equations, norms2: Array, phi: Phi, z: Array, d: Array, tally: Tally, picks: Indices
 ) -> Tally:
-    """Take a step on each row in `picks`."""
-    s, effort, seen = tally
+    """Take a step on each row in `picks`. One pass ends a step and starts the next."""
     if len(picks) == 0:
         return tally
+    data, indptr, damping = system.data, system.indptr, system.damping
     # Step −1 moves nothing and finds the first residual. Found by the same code as the others,
     # it rounds the same way, so the iterates do not depend on where a run is paused.
     i, t = picks[0], zero(z)
     for q in range(len(picks) + 1):
-        prefetch_rows(system, system.indices, 1, picks, q)
         following = picks[min(q, len(picks) - 1)]
-        r = _move_on(system, system.indices, i, t, following, z, d, phi)
-        if q < len(picks):
-            i, t = following, r / norms2[following] if norms2[following] > 0 else zero(z)
-            s, effort, seen = s - inner(t, system.b[i]), effort + inner(t, r), seen + inner(r, r)
-    return Tally(s, effort, seen)
-
-
-@inline
-def _move_on(
-    system: Equations, indices: Indices | None, i: int, t: float, following: int,
-    z: Array, d: Array, phi: Phi,
-) -> float:  # fmt: skip
-    """Add −t·aᵢ to z and d, and return the residual of the following row."""
-    start, end, damping = system.indptr[i], system.indptr[i + 1], system.damping
-    a = system.data[start:end]
-    row.add_damped(-t, damping, i, z)
-    row.add_damped(-t, damping, i, d)
-    if indices is None:  # one pass, so that arithmetic hides the wait for the next row
-        ahead, total = system.data[system.indptr[following] : system.indptr[following + 1]], zero(z)
+        a, ahead = data[indptr[i] : indptr[i + 1]], data[indptr[following] : indptr[following + 1]]
+        r = zero(z)
         for j in range(len(a)):
             change = t * a[j].conjugate()
             zj = z[j] - change
             z[j], d[j] = zj, d[j] - change
-            total = multiply_add(total, ahead[j], primal(zj, j, phi))
-        return total + row.damped(damping, following, z) - system.b[following]
-    for p in range(len(a)):
-        j, change = at(indices, start, p), t * a[p].conjugate()
-        z[j], d[j] = z[j] - change, d[j] - change
-    return row.residual(system, following, z, phi)
+            r = multiply_add(r, ahead[j], primal(zj, j, phi))
+        row.add_damped(-t, damping, i, z)
+        row.add_damped(-t, damping, i, d)
+        if q < len(picks):
+            i = following
+            t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
+    return tally
+
+
+@kernel
+def over_sparse_rows(
+    system: Equations, norms2: Array, phi: Phi, z: Array, d: Array, tally: Tally, picks: Indices,
+    both: Array,
+) -> Tally:  # fmt: skip
+    """Do the same with z and d interleaved in `both`, so that an entry needs one cache line."""
+    data, indices, indptr, damping = system.data, system.indices, system.indptr, system.damping
+    n = len(both) // 2
+    for j in range(n):
+        both[2 * j], both[2 * j + 1] = z[j], d[j]
+    for q in range(len(picks)):
+        prefetch_rows(system, indices, 1, picks, q)
+        i = picks[q]
+        a, r = data[indptr[i] : indptr[i + 1]], zero(z)
+        columns = indices[indptr[i] : indptr[i + 1]]
+        for p in range(len(a)):
+            j = at(columns, 0, p)
+            r = multiply_add(r, a[p], primal(both[j + j], j, phi))
+        t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
+        for p in range(len(a)):
+            j, change = at(columns, 0, p), t * a[p].conjugate()
+            subtract_from_two(both, j + j, change)
+        row.add_damped(-t, damping, i, z)
+        row.add_damped(-t, damping, i, d)
+    for j in range(n):
+        z[j], d[j] = both[2 * j], both[2 * j + 1]
+    return tally
+
+
+@inline
+def _step(product: float, c: float, aa: float, tally: Tally) -> tuple[float, Tally]:
+    """Return the t of a row whose product with x is known, and the tally with that step."""
+    r = product - c
+    t = r * (1 / aa if aa > 0 else 0.0)
+    return t, Tally(tally.s - inner(t, c), tally.effort + inner(t, r), tally.seen + inner(r, r))
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 import numba
 from numba.core import types
 
-from .jit import add_real_product, by_type
+from .jit import add_real_product, by_type, subtract_from_pair
 
 
 def is_complex(kind: Any) -> bool:
@@ -81,3 +81,16 @@ def modulus(u: Any) -> Any:
     if is_complex(u):
         return lambda u: math.sqrt(inner(u, u))
     return lambda u: abs(u)
+
+
+@by_type
+def subtract_from_two(array: Any, index: Any, value: Any) -> Any:
+    """Subtract from ``array[index]`` and from its successor."""
+
+    def one_by_one(array: Any, index: int, value: complex) -> None:
+        array[index] -= value
+        array[index + numba.uintp(1)] -= value
+
+    if is_complex(array):
+        return one_by_one
+    return lambda array, index, value: subtract_from_pair(array, index, value)

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from .._algebra.hessian import DenseHessian, Hessian, Linear, SparseHessian
+from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
 from .._algebra.turned import Turned
 from .._basics.options import MEMORY, Method
-from .._stages.direct import Direct, Lsqr, Svd
+from .._stages.direct import Direct, LeastNorm, Lsqr, Svd
 from .._stages.interior import Interior
 from .._stages.newton import Newton
 from .._stages.noise import DampedSweeps
@@ -64,6 +64,8 @@ class Lineup:
                 return self._leave_room(stage, steps_left)
             case "damped sweep":
                 return self._leave_room(DampedSweeps(task, start, self.rng), steps_left)
+            case "least norm":
+                return LeastNorm(task, start, self._new_hessian)
             case "interior":
                 return Interior(task, start, self.hessian)
             case "newton":
@@ -82,12 +84,13 @@ class Lineup:
     @functools.cached_property
     def hessian(self) -> Hessian:
         """Shared by the interior and the Newton stage, so that a sparse A is ordered once."""
+        return self._new_hessian()
+
+    def _new_hessian(self) -> Hessian:
         factor, task = self.facts.factor, self.task
         kind = Hessian
         if factor.cost < math.inf:
             kind = DenseHessian if factor.dense else SparseHessian
         if task.system.width == 2 and not task.linear:
             return Turned(task.system, task.scales, kind)
-        if task.linear and kind.exact and not task.rough:
-            return Linear(task.system, task.scales, kind)
         return kind(task.system, task.scales)

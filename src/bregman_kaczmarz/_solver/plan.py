@@ -38,6 +38,8 @@ def plan(facts: Facts) -> Iterator[str]:
     # Then factorisations, to full accuracy; or products, if there is no room for a factor.
     if facts.factorable and facts.tall:
         yield "direct"
+    if facts.factorable and facts.linear and not facts.fitting:
+        yield "least norm"
     if facts.factorable and facts.real and not facts.linear and not facts.fitting:
         yield "interior"
     if facts.factorable or not facts.linear:

@@ -6,9 +6,12 @@ For Euclidean φ without bounds the answer is A⁺b, whatever the rank.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg, sparse
 
+from .._algebra.hessian import LEAST_MU, Hessian
 from .._algebra.inverse import left_inverse
 from .._algebra.scaled import EVIDENCE, Scaled, rescaled
 from .._basics.types import EPS, Array, norm
@@ -76,6 +79,33 @@ class Direct(Stage):
     def residual(self, state: State) -> Array:
         """Return the residual that the step has left."""
         return super().residual(state) if self.r is None else self.r
+
+
+class LeastNorm(Direct):
+    """One step to Aᵀ(AAᵀ)⁻¹b, for Euclidean φ. Its residual alone shows whether it is right."""
+
+    name = "least norm"
+
+    def __init__(self, task: Task, start: State, hessian: Callable[[], Hessian]) -> None:
+        super().__init__(task, start)
+        mu = LEAST_MU * self.A.norm**2  # in case rows are dependent; refinement makes up for it
+        self.solve = self.A.once("AAᵀ", lambda: hessian().solver(np.ones(len(start.x)), mu, 0.0))
+
+    def step(self) -> None:
+        """Refine for as long as that gains a digit each time, and keep x only if it is accurate."""
+        A, x, r = self.A, np.zeros(len(self.now.x)), self.A.b
+        if self.solve is None:
+            return
+        for done in range(REFINEMENTS):
+            x += A.transposed_times(self.solve(r))
+            r, before = A.b - A.times(x), r
+            if done and norm(r) <= FULL_ACCURACY * norm(A.b):
+                self.now, self.r = at_rest(self.k, x, self.task.phi), r / A.scales
+                met = self.task.misfit(self.r) <= self.task.goal
+                self.outcome = Stop.ROUNDING if met else Stop.STALLED
+                return
+            if not norm(r) <= norm(before) / 10:
+                return
 
 
 class Svd(Direct):

@@ -15,6 +15,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._basics.line_search import line_search
 from .._basics.types import DEPENDENT, Array, norm
@@ -29,29 +30,30 @@ TRUST = 4  # a gap counts only at this many times its rounding error
 
 
 class Directions(NamedTuple):
-    """D of shape (count, n), newest first; S = Dx̂; and the rounding error in each row of D."""
+    """D of shape (count, n); S = Dx̂; the norm of each row of D, and its rounding error."""
 
     D: Array
     S: Array
-    error: Array
+    lengths: Array
+    errors: Array
 
 
 def extrapolate(
     phi: Potential, compiled: Phi | None, x_dual: Array, directions: Directions
 ) -> tuple[Array, Array]:
     """Return coefficients c that lower h, and the step Dᵀc."""
-    D, S, error = directions
+    D, S, lengths, errors = directions
     size, products, hessian = _expand(phi, compiled, x_dual, D)
-    lengths = np.sqrt(np.einsum("ij,ij->i", D, D))
-    lengths[lengths == 0] = 1
-    error = error * max(size, np.max(np.abs(S) / lengths))  # times ‖x̂‖, as far as it is known
+    lengths = np.where(lengths > 0, lengths, 1)
+    error = errors * max(size, (np.abs(S) / lengths).max())  # times ‖x̂‖, as far as it is known
     c = _newton_step(hessian, S - products, error, lengths, phi.sigma)
     v, s, noise = c @ D, float(c @ S), TRUST * norm(c * error)
     if compiled is None:
         t = line_search(phi, x_dual, v, s, noise)
     else:
         t = search(x_dual, v, s, 0.0, noise, compiled)
-    return t * c, t * v
+    v *= t
+    return t * c, v
 
 
 def _newton_step(hessian: Array, gaps: Array, error: Array, lengths: Array, sigma: float) -> Array:
@@ -59,7 +61,7 @@ def _newton_step(hessian: Array, gaps: Array, error: Array, lengths: Array, sigm
     unit = hessian / np.outer(lengths, lengths)
     if not np.isfinite(unit).all():  # the run has diverged
         return np.zeros(len(gaps))
-    curvatures, V = np.linalg.eigh(unit)
+    curvatures, V, _ = lapack.dsyev(unit, lower=True)
     along = (gaps / lengths) @ V
     along[along**2 <= (TRUST * error / lengths) ** 2 @ V**2] = 0
     # Where no entry moves there is no curvature, and the line search sets the length.

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algebra.hessian import Hessian
+from .._algebra.hessian import LEAST_MU, Hessian
 from .._algebra.scaled import EVIDENCE
 from .._basics.types import Array, norm
 from .._compiled.records import Phi
@@ -32,7 +32,6 @@ INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of what th
 LOOSEST, TIGHTEST = 0.1, 1e-3  # the accuracy asked of conjugate gradients
 FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
 ESCAPE = 0.15  # the first step carries entries with this share of the top slope out of ±λ
-LEAST_MU = 1e-15  # of ‖A‖², below which μ is lost in the rounding of the Gram matrix
 STATIONARY = 1e-12  # the mean cosine between r and the columns, at a least-squares solution
 PATIENCE = 4  # steps at the least μ that fail to halve r or its slope
 DRIFT = 1e-9  # of ‖x‖: the most rounding in Aᵀw that leaves x* in the range of Aᵀ
@@ -141,8 +140,7 @@ class Newton(Stage):
         """Tell a plateau from the end."""
         r, rounding = norm(self.r), self._rounding()
         met = self.task.misfit(self.residual(self.now)) <= self.task.goal
-        accurate = r <= rounding or (met and r <= FULL_ACCURACY * norm(self.A.b))
-        if accurate and (gain > FULL_ACCURACY or r == 0):  # a single leap leaves the bias of μ
+        if r <= rounding or (met and r <= FULL_ACCURACY * norm(self.A.b)):
             return Stop.ROUNDING
         slope = self._steepness(self.slope)
         stationary = gain > 0.5 and slope <= STATIONARY * r and r > EVIDENCE * rounding

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from .._basics.types import Array, Indices
 from .._compiled import alias
 from .._system.system import System
 from ..sketches import Blocks
+
+RUN, RUNS = 32, 256  # rows in a run, and the fewest runs that still make a good shuffle
 
 
 class Partition:
@@ -21,7 +24,8 @@ class Partition:
             sketch.order,
             system.starts,
         )
-        unit = "rows" if sketch.size == 1 else "blocks"
+        self.single = sketch.size == 1 and self.starts is None
+        unit = "rows" if self.single else "blocks"
         norms2 = system.norms2
         if self.starts is not None:
             norms2 = np.add.reduceat(norms2, self.starts[:-1])
@@ -55,8 +59,18 @@ class Partition:
         return alias.table(self.p)
 
     def shuffled(self, rng: np.random.Generator) -> Indices:
-        """Return the blocks of one sweep: the given order, or all that are not empty, shuffled."""
-        return rng.permutation(np.flatnonzero(self.p)) if self.order is None else self.order
+        """Return the blocks of one sweep: the given order, or all that are not empty, shuffled.
+
+        Many single rows are shuffled in short runs, which the processor can read as a stream.
+        """
+        if self.order is not None:
+            return self.order
+        blocks, length = np.flatnonzero(self.p), min(RUN, self.count // RUNS)
+        if length <= 1 or not self.single:
+            return rng.permutation(blocks)
+        firsts = length * rng.permutation(math.ceil(len(blocks) / length))
+        places = (firsts[:, None] + np.arange(length)).reshape(-1)
+        return blocks[places[places < len(blocks)]]
 
     def rows(self, block: int) -> slice:
         """Return the rows of a block."""

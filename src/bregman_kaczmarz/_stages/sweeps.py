@@ -32,10 +32,11 @@ class SweepState(State):
     """A state within a sweep. `d` and `s` are the totals of that sweep so far."""
 
     tally: Tally
-    kept: Directions
+    directions: Directions
     size: int
     order: Indices
     position: int
+    done: int  # sweeps
 
 
 class Sweeps(Stage):
@@ -51,28 +52,28 @@ class Sweeps(Stage):
         self.system, self.memory, n = task.system, memory, task.system.n
         self.partition = Partition(sketch, self.system)
         self.compiled = record(task.phi, n) if built_in(task.phi) else None
-        self.z, self.d = self._room(n)
-        self.z[:] = start.x_dual
+        # Row 0 is the total of the present sweep. The others are kept updates, in a ring.
+        self.directions = Directions(np.zeros((memory + 1, n)), *np.zeros((3, memory + 1)))
+        self.z, self.d = start.x_dual.copy(), self.directions.D[0]
         if isinstance(start, SweepState) and self._continues(start):
-            self.d[:], self.tally, self.kept = start.d, start.tally, start.kept
-            self.order, self.position = start.order, start.position
+            for mine, saved in zip(self.directions, start.directions, strict=True):
+                mine[:] = saved
+            self.order, self.position, self.done = start.order, start.position, start.done
+            self.tally = start.tally
         else:
-            self.order, self.position = self.partition.shuffled(rng), 0
+            self.order, self.position, self.done = self.partition.shuffled(rng), 0, 0
             self.tally = Tally(0.0, 0.0, 0.0)
-            self.kept = Directions(np.zeros((0, n)), np.zeros(0), np.zeros(0))
         self.sweep, self.first = len(self.order), self.k
         self.cost = self._prepare() + costs.TURN + costs.NUMPY_ENTRY * n
         self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
         self.looks: list[tuple[int, float]] = [(0, math.inf)]
         self.seen, self.ratio, self.next_look = math.nan, 1.0, self.k + self.sweep
 
-    def _room(self, n: int) -> tuple[Array, Array]:
-        return np.zeros(n), np.zeros(n)
-
     def _continues(self, start: SweepState) -> bool:
         given = self.partition.order
         same_order = given is None or np.array_equal(given, start.order)
-        return same_order and start.size == self.partition.size
+        same_memory = len(start.directions.S) == self.memory + 1
+        return same_order and same_memory and start.size == self.partition.size
 
     def _prepare(self) -> float:
         """Get ready for steps, and return the cost of those in a sweep."""
@@ -103,7 +104,8 @@ class Sweeps(Stage):
         # On dependent rows, a step along rounding noise can be a long one.
         if gg > 0 and (len(r) == 1 or rr > NOISE**2 * (Sb @ Sb)):
             alpha = self.task.phi.sigma * rr / gg
-        change, own_s, (s, effort, seen) = -alpha * gradient, -alpha * float(r @ Sb), self.tally
+        own_s, (s, effort, seen) = -alpha * float(r @ Sb), self.tally
+        change = -alpha * gradient
         self.z += change
         self.d += change
         self.tally = Tally(s + own_s, effort + alpha**2 * gg, seen + rr)
@@ -125,27 +127,29 @@ class Sweeps(Stage):
 
     def _end_sweep(self) -> tuple[Array, float]:
         """Extrapolate, and keep the whole update; return the extrapolation's own d and s."""
-        z, kept = np.ascontiguousarray(self.z), self.kept
-        D, S = np.vstack([self.d, kept.D]), np.append(self.tally.s, kept.S)
+        D, S, lengths, errors = self.directions
+        S[0], lengths[0] = self.tally.s, norm(self.d)
         # Steps that cancel still leave their rounding errors.
-        rounding = self.system.eps * math.hypot(math.sqrt(self.tally.effort), norm(D[0]))
-        error = np.append(rounding, kept.error)
-        c, d = extrapolate(self.task.phi, self.compiled, z, Directions(D, S, error))
+        errors[0] = self.system.eps * math.hypot(math.sqrt(self.tally.effort), lengths[0])
+        c, d = extrapolate(self.task.phi, self.compiled, self.z, self.directions)
         s = float(c @ S)
-        c[0] += 1  # the plain sweep is part of the update
-        D[0], S[0], error[0] = D[0] + d, S[0] + s, math.hypot(norm(c * error), EPS * norm(d))
-        self.kept = Directions(D[: self.memory], S[: self.memory], error[: self.memory])
         self.z += d
-        self.d[:] = 0
+        if self.memory:
+            slot = 1 + self.done % self.memory
+            c[0] += 1  # the plain sweep is part of the update
+            np.add(D[0], d, out=D[slot])
+            S[slot], lengths[slot] = S[0] + s, norm(D[slot])
+            errors[slot] = math.hypot(norm(c * errors), EPS * lengths[slot])
+        self.d[:], self.done = 0, self.done + 1
         self.seen, self.tally, self.position = math.sqrt(self.tally.seen), Tally(0.0, 0.0, 0.0), 0
         return d, s
 
     def state(self) -> State:
         """Return all that is needed to go on, even from the middle of a sweep."""
-        z = self.z.copy()
+        z, directions = self.z.copy(), Directions(*(part.copy() for part in self.directions))
         return SweepState(
-            self.k, self.task.phi.grad_conjugate(z), z, self.d.copy(), self.tally.s, 0.0,
-            self.tally, self.kept, self.partition.size, self.order, self.position,
+            self.k, self.task.phi.grad_conjugate(z), z, directions.D[0], self.tally.s, 0.0,
+            self.tally, directions, self.partition.size, self.order, self.position, self.done,
         )  # fmt: skip
 
     def batch(self, misfit: float) -> int:
@@ -190,37 +194,29 @@ class Sweeps(Stage):
 class CompiledSweeps(Sweeps):
     """Takes the same steps in compiled code, for a built-in φ."""
 
-    def _room(self, n: int) -> tuple[Array, Array]:
-        if self.system.dense or self.system.width == 2:
-            return super()._room(n)
-        pairs = np.zeros((n, 2))  # a sparse row finds both its entries in one cache line
-        return pairs[:, 0], pairs[:, 1]
-
     def _prepare(self) -> float:
-        system, entries = self.system, self.system.entries
-        self.equations, self.phi = (
-            system.equations(),
-            record(undamped(self.task.phi), system.shape[1]),
-        )
-        self.moving = system.native(self.z), system.native(self.d)
-        self.size, self.norms2 = (
-            self.partition.size // system.width,
-            system.norms2[:: system.width].copy(),
-        )
-        self.scratch, n = None, system.n // system.width
+        system, n = self.system, self.system.n // self.system.width
+        self.equations, self.size = system.equations(), self.partition.size // system.width
+        self.phi = record(undamped(self.task.phi), system.shape[1])
+        self.norms2 = np.ascontiguousarray(system.norms2[:: system.width])
         if self.size > 1:
-            short = not system.dense and entries < self.sweep * system.n
+            short = not system.dense and system.entries < self.sweep * system.n
             support = np.zeros(n + 1, np.int64) if short else None
             self.scratch = Scratch(system.native(np.zeros(system.n)), support, np.zeros(n, bool))
+        elif not system.dense:
+            self.both = system.native(np.empty(2 * system.shape[1]))
         self._run(self.order[:0])  # no steps, so that compiling is not on the clock
         return costs.STEP * self.sweep + 2 * system.product_cost
 
     def _run(self, picks: Indices) -> None:
-        system, moving = self.equations, (self.phi, *self.moving, self.tally, picks)
-        if self.scratch is None:
-            self.tally = sweep.over_rows(system, self.norms2, *moving)
-        else:
+        system, native = self.equations, self.system.native
+        moving = self.phi, native(self.z), native(self.d), self.tally, picks
+        if self.size > 1:
             self.tally = sweep.over_blocks(system, self.size, self.scratch, *moving)
+        elif self.system.dense:
+            self.tally = sweep.over_dense_rows(system, self.norms2, *moving)
+        else:
+            self.tally = sweep.over_sparse_rows(system, self.norms2, *moving, self.both)
 
 
 def sweeps(
