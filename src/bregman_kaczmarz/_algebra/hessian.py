@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from .._basics.types import Array, Matrix
 from .._compiled.matrix import add_gram
@@ -97,7 +96,8 @@ class SparseHessian(Factorised):
         indices = np.append(np.arange(n), np.insert(A.indices, A.indptr[1:], n + np.arange(m)))
         indptr = np.append(np.arange(n), n + A.indptr + np.arange(m + 1))
         data = np.append(np.ones(n), np.insert(A.data, A.indptr[1:], -1.0))
-        self.upper = sparse.csc_array((data, indices, indptr), shape=(n + m, n + m))
+        # As a csc_matrix, which QDLDL takes without a conversion.
+        self.upper = sparse.csc_matrix((data, indices, indptr), shape=(n + m, n + m))
         self.of_A = np.flatnonzero(indices[n:] < n) + n
         self.lengths = np.diff(A.indptr)
 
@@ -146,6 +146,8 @@ def gram(A: Matrix, rows: Array, columns: Array, used: Array, by_columns: bool) 
 
 def cholesky(G: Array, shift: float) -> Solver | None:
     """Factorise G + shift·I in place, from its lower triangle; None if it is not definite."""
+    from scipy.linalg import lapack  # slow to import, and row steps never need it
+
     if len(G) == 0:
         return lambda g: g
     G.flat[:: len(G) + 1] += shift

@@ -2,45 +2,70 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
-from .._basics.types import EPS, Array, Matrix, norm
+from .._basics.types import EPS, Array, Matrix
 from .fill import MOST_ENTRIES, crowded
 from .hessian import Solver, cholesky, gram
 from .scaled import Scaled, rescaled
 
+REFINEMENTS = 10  # each gains three digits or more, or the inverse is not trusted
 ECHO = 1e-3  # the most that a probe may lose; along a null vector it loses about 1
 
 
-class Inverse(NamedTuple):
-    """r ↦ A⁺r, with a relative error of about `error`."""
+class Solutions(NamedTuple):
+    """Least-squares solutions, one a row, and the size of each one's last correction."""
 
-    apply: Solver
-    error: float
+    x: Array
+    error: Array
 
 
-def left_inverse(A: Scaled) -> Inverse | None:
-    """Factorise A if it is square, and else AᵀA. Return None unless it shows full column rank."""
-    (m, n), columns = A.system.A.shape, 1 / A.columns
-    solve = _lu(rescaled(A.system.A, A.scales, columns)) if m == n else _normal(A, columns)
-    if solve is None:
-        return None
+class Inverse:
+    """The LU factor of a square A, or else that of AᵀA, with columns scaled to unit norm."""
 
-    system, scales, lock = A.system, A.scales, threading.Lock()
+    def __init__(self, A: Scaled) -> None:
+        self.A, self.AT = A.system.A, A.system.A.T
+        self.rows, self.columns = A.scales[:, None], 1 / A.columns[:, None]
+        self.square, self.lock = A.system.m == A.system.n, threading.Lock()
+        if self.square:
+            self.solve = _lu(rescaled(self.A, A.scales, 1 / A.columns))
+        else:
+            self.solve = _normal(A, 1 / A.columns)
+        self.error = math.inf
+        if self.solve:
+            angles = np.arange(1.0, A.system.n + 1) ** 2
+            probes = np.column_stack([np.cos(angles), np.sin(angles)])
+            self.error = max(float(np.linalg.norm(self._apply(self._times(probes)) - probes)), EPS)
 
-    def apply(r: Array) -> Array:
-        rhs = r if m == n else columns * system.transposed_times(scales * r)
-        with lock:  # SuperLU is not promised to be safe for threads
-            return columns * solve(rhs)
+    @property
+    def trusted(self) -> bool:
+        """Whether A shows full column rank."""
+        return self.error < ECHO
 
-    probes = np.cos(np.arange(n) ** 2.0), np.sin(np.arange(1, n + 1) ** 2.0)
-    error = sum(norm(apply(A.times(columns * probe)) / columns - probe) for probe in probes)
-    return Inverse(apply, max(error, EPS)) if error < ECHO else None
+    def solutions(self, B: Array) -> Solutions:
+        """Solve for each column of B, and refine for as long as the corrections shrink."""
+        B = self.rows * B
+        U = self._apply(B)
+        sizes = whole = np.linalg.norm(U, axis=0)
+        for _ in range(REFINEMENTS):
+            correction = self._apply(B - self._times(U))
+            U, sizes, before = U + correction, np.linalg.norm(correction, axis=0), sizes
+            if not ((EPS * whole < self.error * sizes) & (sizes < before / 2)).any():
+                break
+        return Solutions(np.ascontiguousarray((self.columns * U).T), sizes + EPS * whole)
+
+    def _times(self, U: Array) -> Array:
+        return self.rows * (self.A @ (self.columns * U))
+
+    def _apply(self, R: Array) -> Array:
+        assert self.solve
+        with self.lock:  # SuperLU is not promised to be safe for threads
+            return self.solve(R if self.square else self.columns * (self.AT @ (self.rows * R)))
 
 
 def _normal(A: Scaled, columns: Array) -> Solver | None:
@@ -67,6 +92,8 @@ def _links_most(A: Matrix) -> bool:
 
 
 def _lu(B: Matrix) -> Solver | None:
+    from scipy.linalg import lapack
+
     if not crowded(B):
         return _superlu(B)
     factor, pivots, singular = lapack.dgetrf(B.toarray() if sparse.issparse(B) else B)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._basics import costs
-from .._basics.types import Array, Matrix, norm
+from .._basics.types import Array, Matrix, dot, norm
 from .._system.system import System, T
 
 EVIDENCE = 1e4  # a residual speaks against a solution only at this many times its rounding
@@ -21,7 +21,6 @@ class Scaled:
 
     def __init__(self, system: System, scales: Array) -> None:
         self.system, self.scales, self.b = system, scales, scales * system.b
-        self.norm = math.sqrt((scales * system.norms2) @ scales)
         self.work = 0.0
 
     def times(self, x: Array) -> Array:
@@ -43,8 +42,17 @@ class Scaled:
     @functools.cached_property
     def columns(self) -> Array:
         """The norm of each column, with 1 for an empty one."""
-        norms = self.once("columns", lambda: self.system.column_norms(self.scales))
-        return np.where(norms > 0, norms, 1)
+
+        def measure() -> Array:
+            norms = self.system.column_norms(self.scales)
+            return np.where(norms > 0, norms, 1)
+
+        return self.once("columns", measure)
+
+    @functools.cached_property
+    def norm(self) -> float:
+        """The Frobenius norm."""
+        return math.sqrt(dot(self.scales * self.system.norms2, self.scales))
 
     def rounding(self, z: Array) -> float:
         """Return the residual that can come from rounding b, and entries of x of the size of z."""

@@ -18,11 +18,17 @@ Seed: TypeAlias = "int | np.random.Generator"
 EPS = float(np.finfo(np.float64).eps)
 DEPENDENT = 1e-10  # two vectors count as parallel when sin² of their angle is below this
 NOISE = 8 * EPS  # a step this much shorter than x is rounding noise
+THREADED = 10_000  # the length from which OpenBLAS spreads a dot product over threads
+
+
+def dot(u: Array, v: Array) -> float:
+    """Return ⟨u, v⟩ on this thread. BLAS would wake its own, which then spin on the other cores."""
+    return float(u @ v if len(u) < THREADED else np.einsum("i,i", u, v))
 
 
 def norm(v: Array) -> float:
-    """Return ‖v‖₂, in a third of the time that NumPy's function takes for a short vector."""
-    return math.sqrt(v @ v)
+    """Return ‖v‖₂."""
+    return math.sqrt(dot(v, v))
 
 
 def number_array(name: str, value: object) -> Array:
@@ -90,10 +96,15 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
-def generator(seed: Seed) -> np.random.Generator:
-    """Turn a seed into a generator; a generator is used as it is."""
+def check_seed(seed: Seed) -> Seed:
+    """Check for an int or a generator."""
     if isinstance(seed, np.random.Generator):
         return seed
     if not isinstance(seed, numbers.Integral):
         raise TypeError(f"seed must be an int or a numpy.random.Generator, got {seed!r}")
-    return np.random.default_rng(whole("seed", seed, 0))
+    return whole("seed", seed, 0)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Turn a seed into a generator; a generator is used as it is."""
+    return np.random.default_rng(check_seed(seed))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._basics.types import Array, Indices
-from .jit import allocating_kernel, kernel
+from .jit import allocating_kernel
 
 
 @allocating_kernel
@@ -51,12 +49,3 @@ def look_up(bins: Array, uniform: Array) -> Indices:
         i = int(position)
         picks[q] = i + (int(bins[i, 1]) - i) * (position - i >= bins[i, 0])  # without a branch
     return picks
-
-
-@kernel
-def root_mean(squares: Array, picks: Indices, p: Array) -> float:
-    """Estimate the norm of a vector from the squares of some entries, drawn according to p."""
-    total = 0.0
-    for q in range(len(picks)):
-        total += squares[q] / p[picks[q]]
-    return math.sqrt(total / max(len(picks), 1))

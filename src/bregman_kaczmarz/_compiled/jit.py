@@ -21,6 +21,7 @@ _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "_basics/types.py"]
 _STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_HELPER = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
 
 
 def kernel(function: F, *, allocates: bool = False) -> F:
@@ -39,8 +40,7 @@ def allocating_kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a helper of the kernels."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(**_HELPER)(function))
 
 
 @intrinsic
@@ -98,7 +98,5 @@ def by_type(choose: F) -> F:
         raise NotImplementedError(f"{choose.__name__} is for compiled code only")
 
     helper.__name__, helper.__qualname__ = choose.__name__, choose.__qualname__
-    overload(helper, strict=False, jit_options={"forceinline": True, "_nrt": False, **_OPTIONS})(
-        choose
-    )
+    overload(helper, strict=False, jit_options=_HELPER)(choose)
     return cast(F, helper)

@@ -45,7 +45,7 @@ def _for_column(request: Request, j: int) -> Request:
     own = copy.copy(request)
     own.progress = False
     own.resume = request.resume._columns[j] if request.resume else None
-    own.rng = copy.deepcopy(own.resume._checkpoint.rng if own.resume else request.rng)
+    own.seed = copy.deepcopy(own.resume._checkpoint.seed if own.resume else request.seed)
     return own
 
 

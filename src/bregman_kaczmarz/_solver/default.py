@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 
 from .._stages.stage import Stop, Task, at_rest, free_of_units
@@ -51,8 +49,9 @@ class Default:
         pressure = fit.pressure()
         held = pressure != 0
         lower, upper = np.where(held, fit.x, phi.lower), np.where(held, fit.x, phi.upper)
-        pinned = dataclasses.replace(task, phi=Sparse(phi.lam, lower=lower, upper=upper))
-        run.begin(pinned, at_rest(run.k, run.now.state.x_dual, pinned.phi))
+        pinned = task._replace(phi=Sparse(phi.lam, lower=lower, upper=upper))
+        z = fit.only_dual(~held, phi.lam)
+        run.begin(pinned, at_rest(run.k, run.now.state.x_dual if z is None else z, pinned.phi))
         reason = self._follow()
         z = run.now.state.x_dual
         needed = (np.abs(z) + np.abs(fit.x) + phi.lam)[held] / np.abs(pressure[held])

@@ -23,6 +23,7 @@ from .result import StageRecord
 from .run import Run
 
 MARGIN = 0.01  # a fit that gets this far below the target may end there
+ACTIVE_SET_WORK = 3e8  # m·n·min(m, n), up to which hundreds of dense solves are affordable
 PRESSED = 1e3  # a slope this many times the error in the slopes holds an entry to its bound
 
 
@@ -49,20 +50,26 @@ class Fit:
         task = in_own_units(Task(given, self.box, MARGIN * target))
         facts, unseen = Facts(task, fitting=True), Observer(given, 1.0, cancelled)
         run = Run(task, at_rest(0, np.zeros(given.n), self.box), unseen, math.inf)
-        self.settled = Lineup(facts, np.random.default_rng(0)).follow(run) in FINAL
+        self.settled = Lineup(facts, lambda: np.random.default_rng(0)).follow(run) in FINAL
         if not self.settled:
             run.fall_back()
-        self.x, self.doubt = run.now.state.x, run.doubt
+        self.doubt = run.doubt
         self.x_dual = run.now.state.x_dual if run.now.sound else None
         self.A = Scaled(given, np.ones(given.m))
-        still_moving = run.lag * given.b_norm > task.goal or not self.settled
-        if self.box._bounded and facts.tiny and still_moving and run.now.misfit > task.goal:
-            self._by_active_set()
-        self.system = given.with_rhs(given.times(self.x))
-        self.r = given.b - self.system.b
+        self._take(run.now.state.x)
+        self.small = facts.tiny and math.prod(given.shape) * min(given.shape) <= ACTIVE_SET_WORK
+        if self.box._bounded and self.small and norm(self.r) > task.goal:
+            # An entry that rests at a bound without pressure hints at ill-conditioning.
+            at_bound = (self.x == self.box.lower) != (self.x == self.box.upper)
+            if not self.settled or (at_bound & (self.pressure() == 0)).any():
+                self._by_active_set()
         self.contradicts = self.settled and norm(self.r) > EVIDENCE * self.A.rounding(self.x)
         self.settled |= norm(self.r) <= target
         self.record = StageRecord("fit", 0, time.perf_counter() - clock)
+
+    def _take(self, x: Array) -> None:
+        self.x, self.system = x, self.given.with_rhs(self.given.times(x))
+        self.r = self.given.b - self.system.b
 
     def _by_active_set(self) -> None:
         """Try to better x by Stark and Parker's method, which is slow but needs no Gram matrix."""
@@ -79,8 +86,10 @@ class Fit:
             found.active_mask, np.copysign(np.inf, found.active_mask), found.x / unit
         )
         x = np.clip(x, lower, upper)
-        if given.misfit(x) <= size + self.A.rounding(x):
-            self.x, self.x_dual, self.settled = x, None, self.settled or found.success
+        # A huge x can fit better by rounding errors alone.
+        if given.misfit(x) + EVIDENCE * (self.A.rounding(x) - 2 * self.A.rounding(self.x)) <= size:
+            self._take(x)
+            self.x_dual, self.settled = None, self.settled or found.success
 
     def start(self, task: Task, k: int) -> State:
         """Return the fit's own x* if it minimises the task's φ too, and else x* = 0."""
@@ -102,3 +111,15 @@ class Fit:
             steepness[~outwards].max(initial=0), self.A.rounding(self.x) / math.sqrt(self.given.m)
         )
         return np.where(outwards & (steepness > PRESSED * error), slope, 0)
+
+    def only_dual(self, free: Array, lam: Array | float) -> Array | None:
+        """If the `free` columns are independent, x is the only best fit: return an x* for those."""
+        if not (self.small and free.any()):
+            return None
+        B, wanted = self.given.A[:, free], (self.x + lam * np.sign(self.x))[free]
+        y, _, rank, _ = np.linalg.lstsq((B.toarray() if sparse.issparse(B) else B).T, wanted)
+        if rank < len(wanted):
+            return None
+        z = self.given.transposed_times(y)
+        z[free] = wanted
+        return z

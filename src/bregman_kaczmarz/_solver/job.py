@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import copy
-import dataclasses
 import math
 
 import numpy as np
 
 from .._basics.options import Method
+from .._basics.types import norm
 from .._stages.rows import row_steps
 from .._stages.stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
-from .._stages.sweeps import sweeps
 from .._system.damped import Damped, Enlarged
 from .._system.potential import built_in, check_potential
 from .._system.system import System
@@ -52,7 +51,7 @@ class Job:
         if not given.b_norm:
             x = self.past.state.x if self.past else self.phi.grad_conjugate(np.zeros(given.n))
             self.reference = given.residual(x[: given.n])
-        self.scale = given.b_norm or float(np.linalg.norm(self.reference)) or 1.0
+        self.scale = given.b_norm or norm(self.reference) or 1.0
         self.target = max(request.rtol * self.scale, request.atol)
         self.fit: Fit | None = None
 
@@ -73,9 +72,8 @@ class Job:
         goal = self.target
         if 0 < system.floor <= goal:  # empty rows put a floor under the residual
             goal *= math.sqrt(1 - (system.floor / goal) ** 2)
-        task = Task(system, phi, goal)
+        task = Task(system, phi, goal, rough=goal > ROUGH * self.scale and not request.damp)
         if self.default:
-            task = dataclasses.replace(task, rough=goal > ROUGH * self.scale and not request.damp)
             noisy = request.atol > request.rtol * self.scale and task.rough
             task = in_own_units(task) if noisy else free_of_units(task, self.reference)
         if self.past:
@@ -131,9 +129,11 @@ class Job:
         sketch = Rows() if request.sketch is None else request.sketch
         stage: Stage
         if method.name == "sweep" and isinstance(sketch, Blocks):
-            stage = sweeps(task, start, sketch, request.rng, method.memory)
+            from .._stages.sweeps import sweeps
+
+            stage = sweeps(task, start, sketch, request.rng(), method.memory)
         else:
-            stage = row_steps(task, start, method, sketch, request.rng)
+            stage = row_steps(task, start, method, sketch, request.rng())
         if request.max_steps is not None:
             stage.limit = request.max_steps
         return stage
@@ -183,7 +183,9 @@ class Job:
         return result, not (expected or (reason is Stop.ROUNDING and self.target == 0))
 
     def _checkpoint(self, run: Run, converged: bool) -> Checkpoint:
-        request = self.request
+        request, stream = self.request, self.request.generator or self.request.seed
+        if stream is request.seed:  # the caller may go on using it
+            stream = copy.deepcopy(stream)
         return Checkpoint(
             phi=request.potential,
             sketch=request.sketch,
@@ -192,7 +194,7 @@ class Job:
             options=request.options,
             state=run.now.state,
             sound=converged or run.now.sound,
-            rng=copy.deepcopy(request.rng) if request.rng is request.seed else request.rng,
+            seed=stream,
             solved=run.task.system.b,
             shape=(self.given.m, self.given.n),
             b=self.given.b,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._basics.options import Method, choose_method
-from .._basics.types import Seed, generator, non_negative, whole
+from .._basics.types import Seed, check_seed, generator, non_negative, whole
 from .._system.system import System
 from ..potentials import Euclidean, Potential
 from ..sketches import Blocks, Sketch
@@ -52,7 +52,14 @@ class Request:
             raise TypeError(f"callback must be a function, got {self.callback!r}")
         _check_sketch(self.sketch, self.method.name)
         self.cancelled = threading.Event()
-        self.rng: np.random.Generator = generator(self.seed)
+        check_seed(self.seed)
+        self.generator: np.random.Generator | None = None
+
+    def rng(self) -> np.random.Generator:
+        """Return the random stream. Making one takes longer than a small direct solve."""
+        if self.generator is None:
+            self.generator = generator(self.seed)
+        return self.generator
 
     def check_count(self, columns: int) -> None:
         """Refuse to resume a run with another number of right-hand sides."""
@@ -77,7 +84,7 @@ class Request:
         if not isinstance(resume, Result):
             raise TypeError(f"resume must be a Result of solve, got {type(resume).__name__}")
         past = resume._checkpoint
-        self.options, self.seed = past.fill_in(self.options), copy.deepcopy(past.rng)
+        self.options, self.seed = past.fill_in(self.options), copy.deepcopy(past.seed)
         for name in "phi", "sketch", "least_squares", "damp":
             if getattr(self, name) is None:
                 setattr(self, name, getattr(past, name))

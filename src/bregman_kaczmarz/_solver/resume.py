@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.types import Array, norm
+from .._basics.types import Array, Seed, norm
 from .._stages.stage import Task, at_rest
 from .._system.system import System
 from ..methods import State
@@ -28,7 +28,7 @@ class Checkpoint(NamedTuple):
     options: Mapping[str, Any]  # the method's name and options, as given
     state: State
     sound: bool  # unconverged momentum may have left the range of Aᵀ, if b was noisy
-    rng: np.random.Generator
+    seed: Seed  # of the rest of the random stream
     solved: Array  # the b that was solved for, which may be a fit to the one given
     shape: tuple[int, int]
     b: Array  # as given; with `misfit` and `norms2`, enough to notice another A

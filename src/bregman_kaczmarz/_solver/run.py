@@ -58,7 +58,7 @@ class Run:
     def drive(self, make: Callable[[State], Stage], start: Look) -> Stop:
         """Make a stage from a state, and advance it until there is a reason to stop."""
         clock, first, self.now = time.perf_counter(), self.k, start
-        stage = make(dataclasses.replace(start.state, k=first))
+        stage = make(_at_step(start.state, first))
         end = min(first + stage.limit, self.last)
         reason = self._reason(stage)
         while not reason and self.k < end:
@@ -92,7 +92,7 @@ class Run:
 
     def fall_back(self) -> None:
         """Return to the best look, keeping the count of steps."""
-        self.now = self.best._replace(state=dataclasses.replace(self.best.state, k=self.k))
+        self.now = self.best._replace(state=_at_step(self.best.state, self.k))
 
     def note(self, seconds: float, always: bool = False) -> float:
         """Show the latest look to the observer; return its relative residual."""
@@ -112,9 +112,9 @@ class Run:
     def _look(self, stage: Stage) -> None:
         state, before = stage.state(), self.now
         self._see(state, stage.residual(state), stage.sound)
-        if 0 < self.now.misfit < before.misfit and state.x.any():
+        if 0 < self.now.misfit < before.misfit and (size := norm(state.x)):
             # If the rest of the residual goes as the last part did, x still has this far to go.
-            moved = norm(state.x - before.state.x) / norm(state.x)
+            moved = norm(state.x - before.state.x) / size
             self.lag = moved * self.now.misfit / before.misfit
         self.doubt = max(self.doubt, stage.doubt)
         if self.now.misfit < self.best.misfit:
@@ -127,3 +127,7 @@ class Run:
             self.now = Look(state, self.task.misfit(r), norm(r), sound)
         if sound:
             self.anchor = self.now
+
+
+def _at_step(state: State, k: int) -> State:
+    return state if state.k == k else dataclasses.replace(state, k=k)

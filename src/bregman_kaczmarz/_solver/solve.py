@@ -13,11 +13,9 @@ from .._system.intake import as_systems
 from ..methods import Step
 from ..potentials import Potential
 from ..sketches import Blocks, Sketch
-from .columns import solve_columns
 from .job import Job
 from .request import Request
 from .result import ConvergenceWarning, Progress, Result
-from .stepwise import numpy_steps
 
 
 def solve(
@@ -53,7 +51,7 @@ def solve(
         Never changed, and not copied if it is C-ordered float64 or canonical CSR. An operator
         needs `matvec` and `rmatvec`; to the methods it is one block.
     b : array_like of shape (m,) or (m, k)
-        Each of several columns is solved as if alone, with the work on A shared.
+        Each of several columns is solved as if alone, but the work on A is shared.
         If A or b is complex, so is x; shrinkage then acts on the modulus.
     phi : Potential, default Euclidean()
     method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
@@ -140,6 +138,8 @@ def solve(
     if len(systems) == 1:
         result, warn = Job(request, systems[0]).finish()
     else:
+        from .columns import solve_columns
+
         result, warn = solve_columns(request, systems, workers)
     if warn:
         warnings.warn(result.status, ConvergenceWarning, stacklevel=2)
@@ -188,6 +188,8 @@ def iterates(
     1 [1. 0.] 0
     2 [1. 2.] -2.0
     """
+    from .stepwise import numpy_steps
+
     options: dict[str, object] = {
         "name": one_of("method", method, NAMED),
         "step_size": step_size,

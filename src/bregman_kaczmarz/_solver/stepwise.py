@@ -37,9 +37,9 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
     sketch = Rows() if request.sketch is None else request.sketch
     stage: RowSteps | Sweeps
     if request.method.name == "sweep" and isinstance(sketch, Blocks):
-        stage = Sweeps(task, start, sketch, request.rng, request.method.memory)
+        stage = Sweeps(task, start, sketch, request.rng(), request.method.memory)
     else:
-        stage = RowSteps(task, start, request.method, sketch, request.rng)
+        stage = RowSteps(task, start, request.method, sketch, request.rng())
     steps = itertools.islice(iter(stage.step, None), request.max_steps)
     return steps if system.width == 1 else map(_as_complex, steps)
 

@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .._algebra.hessian import LEAST_MU, Hessian
-from .._algebra.inverse import left_inverse
+from .._algebra.inverse import REFINEMENTS, Inverse
 from .._algebra.scaled import EVIDENCE, Scaled, rescaled
 from .._basics.types import EPS, Array, norm
 from .._system.potential import record
@@ -20,7 +20,6 @@ from .._system.system import as_real
 from ..methods import State
 from .stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
 
-REFINEMENTS = 10  # each gains three digits or more, or the inverse was refused
 SAFETY, NEGLIGIBLE = 10, 1e-10  # an entry is taken for 0 below both: of its error, of the largest
 RANK = 1e-14  # singular values below this share of the largest are rounding
 ITERATIONS = 1000  # of LSQR in one step
@@ -42,29 +41,27 @@ class Direct(Stage):
         self.outcome = self.outcome or Stop.STALLED
 
     def step(self) -> None:
-        """Solve, and refine for as long as the corrections shrink."""
-        A = self.A
-        inverse = A.once("inverse", lambda: left_inverse(A))
-        if inverse is None:
+        """Solve for all the caller's right-hand sides at once, unless another has done so."""
+        A, system = self.A, self.task.system
+        inverse = A.once("inverse", lambda: Inverse(A))
+        if not inverse.trusted:
             return
-        x = inverse.apply(A.b)
-        size = norm(x * A.columns)
-        for _ in range(REFINEMENTS):
-            correction = inverse.apply(A.b - A.times(x))
-            x, size, before = x + correction, norm(correction * A.columns), size
-            if not EPS * norm(x * A.columns) / inverse.error < size < before / 2:
-                break
-        self.doubt = size / (norm(x * A.columns) or 1)
-        noise = (size + A.rounding(x)) / A.columns
-        self._accept(x, np.minimum(SAFETY * noise, NEGLIGIBLE * np.abs(x).max()))
+        if system.family:
+            B, j = system.family
+            solutions = A.once("solutions", lambda: inverse.solutions(B))
+        else:
+            solutions, j = inverse.solutions(system.b[:, None]), 0
+        x, error = solutions.x[j], solutions.error[j]
+        self.doubt, noise = error / (norm(x * A.columns) or 1), SAFETY * error / A.columns
+        self._accept(x, np.minimum(noise, NEGLIGIBLE * np.abs(x).max()))
 
-    def _accept(self, x: Array, noise: Array | float) -> None:
+    def _accept(self, x: Array, noise: Array) -> None:
         """Go to x, with entries within `noise` of 0 at exactly 0 if the goal allows it."""
         task, A, lam = self.task, self.A, record(self.task.phi, len(x)).lam
-        native, bound = A.system.native(x), np.broadcast_to(noise, len(x))[:: A.system.width]
-        for tidy in np.where((np.abs(native) <= bound) & (lam > 0), 0, native), native:
+        native = A.system.native(x)
+        for tidy in native * ((np.abs(native) > noise[:: A.system.width]) | (lam == 0)), native:
             self.now = at_rest(self.k, as_real(tidy + lam * np.sign(tidy)), task.phi)
-            self.r = task.system.residual(self.now.x)
+            self.r = task.system.b - task.system.times(self.now.x)
             if task.misfit(self.r) <= task.goal:
                 self.outcome = Stop.ROUNDING
                 return
@@ -120,7 +117,7 @@ class Svd(Direct):
             U, values, V = self._decompose(1 / self.A.columns)
             if len(values) == n:
                 self.doubt = EPS * values[0] / values[-1]
-                self._accept(self.A.b @ U / values @ V / self.A.columns, noise=0.0)
+                self._accept(self.A.b @ U / values @ V / self.A.columns, noise=np.zeros(n))
                 return
         if self.task.linear:
             U, values, V = self._decompose(np.ones(n))
@@ -129,11 +126,11 @@ class Svd(Direct):
             enough = min(enough, self.task.goal * self.A.scales.min() / 2)
             rank = np.count_nonzero(np.cumsum(terms[::-1] ** 2) > enough**2)
             self.doubt = max(enough / norm(self.A.b), EPS) * values[0] / values[-1]
-            self._accept((terms / values)[:rank] @ V[:rank], noise=0.0)
+            self._accept((terms / values)[:rank] @ V[:rank], noise=np.zeros(n))
 
     def _decompose(self, columns: Array) -> tuple[Array, Array, Array]:
         B = rescaled(self.task.system.A, self.A.scales, columns)
-        U, values, V = linalg.svd(B.toarray() if sparse.issparse(B) else B, full_matrices=False)
+        U, values, V = np.linalg.svd(B.toarray() if sparse.issparse(B) else B, full_matrices=False)
         rank = np.count_nonzero(values > RANK * values[0])
         return U[:, :rank], values[:rank], V[:rank]
 

@@ -15,7 +15,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._basics.line_search import line_search
 from .._basics.types import DEPENDENT, Array, norm
@@ -47,7 +46,7 @@ def extrapolate(
     lengths = np.where(lengths > 0, lengths, 1)
     error = errors * max(size, (np.abs(S) / lengths).max())  # times ‖x̂‖, as far as it is known
     c = _newton_step(hessian, S - products, error, lengths, phi.sigma)
-    v, s, noise = c @ D, float(c @ S), TRUST * norm(c * error)
+    v, s, noise = np.einsum("i,ij", c, D), float(c @ S), TRUST * norm(c * error)
     if compiled is None:
         t = line_search(phi, x_dual, v, s, noise)
     else:
@@ -58,6 +57,8 @@ def extrapolate(
 
 def _newton_step(hessian: Array, gaps: Array, error: Array, lengths: Array, sigma: float) -> Array:
     """Solve hessian·c = gaps, leaving out each combination whose gap is rounding noise."""
+    from scipy.linalg import lapack  # on so small a matrix, NumPy's checks would dominate
+
     unit = hessian / np.outer(lengths, lengths)
     if not np.isfinite(unit).all():  # the run has diverged
         return np.zeros(len(gaps))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 
 import numpy as np
@@ -12,7 +13,7 @@ from .. import methods
 from .._basics import costs
 from .._basics.options import METHODS, Method
 from .._basics.types import Array, Indices, Matrix, real_array
-from .._compiled import alias, steps
+from .._compiled import steps
 from .._compiled.records import Iterate, Rule, Scratch
 from .._system.damped import Damped
 from .._system.potential import built_in, record
@@ -186,7 +187,7 @@ class CompiledRowSteps(RowSteps):
     def estimate(self) -> float:
         """Guess ‖Ax − b‖ from the rows last seen, each weighted by how rarely it is drawn."""
         picks, seen = self.recent
-        return alias.root_mean(seen, picks, self.partition.p)
+        return math.sqrt(seen @ (1 / self.partition.p[picks]) / max(len(picks), 1))
 
 
 def row_steps(

@@ -5,12 +5,12 @@ from __future__ import annotations
 import enum
 import math
 import time
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._basics.types import Array, norm
-from .._system.potential import bare, built_in
+from .._system.potential import bare, built_in, typical_lam
 from .._system.system import System
 from ..methods import State
 from ..potentials import Potential, Sparse
@@ -35,8 +35,7 @@ class Stop(enum.Enum):
     FIXED = enum.auto()
 
 
-@dataclass(frozen=True)
-class Task:
+class Task(NamedTuple):
     """Minimise `phi` subject to `system`, until the misfit is at most `goal`.
 
     Attributes
@@ -52,7 +51,7 @@ class Task:
     system: System
     phi: Potential
     goal: float
-    scales: Array = field(default_factory=lambda: np.ones(1))
+    scales: Array = np.ones(1)
     evenness: float = 0.0
     rough: bool = False
 
@@ -66,14 +65,14 @@ class Task:
     def linear(self) -> bool:
         """Whether x = x*, so that the answer is A⁺b."""
         phi = bare(self.phi)
-        return built_in(phi) and isinstance(phi, Sparse) and not (phi._bounded or np.any(phi.lam))
+        return built_in(phi) and isinstance(phi, Sparse) and not (phi._bounded or typical_lam(phi))
 
 
 def in_own_units(task: Task) -> Task:
     """Scale all rows alike. Noise, and a least-squares fit, are in the caller's units."""
     norms2, once = task.system.norms2, task.system.shared.once
     scales = once("own units", lambda: np.full(len(norms2), (norms2.mean() or 1) ** -0.5))
-    return replace(task, scales=scales, evenness=0.0)
+    return task._replace(scales=scales, evenness=0.0)
 
 
 def free_of_units(task: Task, r: Array) -> Task:
@@ -81,7 +80,7 @@ def free_of_units(task: Task, r: Array) -> Task:
     norms2, once = task.system.norms2, task.system.shared.once
     scales = once("unit rows", lambda: np.where(norms2 > 0, norms2, 1) ** -0.5)
     evenness = norm(r) / (norm(scales * r) or 1)
-    return replace(task, scales=scales, evenness=evenness / LENIENT if task.rough else evenness)
+    return task._replace(scales=scales, evenness=evenness / LENIENT if task.rough else evenness)
 
 
 class Stage:

@@ -5,7 +5,6 @@ A step then reads A only once, to see which other entries the step has woken.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -152,4 +151,4 @@ def _head(task: Task, rows: int) -> Task:
     assert isinstance(task.system, Stored)
     head = task.system.head(rows)
     goal = MARGIN * task.goal * (rows / task.system.m) ** 0.5
-    return dataclasses.replace(task, system=head, goal=goal, scales=task.scales[:rows])
+    return task._replace(system=head, goal=goal, scales=task.scales[:rows])

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._basics import costs
-from .._basics.types import EPS, NOISE, Array, Indices, Matrix, norm
+from .._basics.types import EPS, NOISE, Array, Indices, Matrix, dot, norm
 from .._compiled import sweep
 from .._compiled.records import Scratch, Tally
 from .._system.potential import built_in, record, undamped
@@ -100,11 +100,11 @@ class Sweeps(Stage):
         """Take the adaptive step of Algorithm 1; return its gradient, α and s."""
         r = SA @ self.task.phi.grad_conjugate(self.z) - Sb
         gradient = SA.T @ r
-        rr, gg, alpha = float(r @ r), float(gradient @ gradient), 0.0
+        rr, gg, alpha = dot(r, r), dot(gradient, gradient), 0.0
         # On dependent rows, a step along rounding noise can be a long one.
-        if gg > 0 and (len(r) == 1 or rr > NOISE**2 * (Sb @ Sb)):
+        if gg > 0 and (len(r) == 1 or rr > NOISE**2 * dot(Sb, Sb)):
             alpha = self.task.phi.sigma * rr / gg
-        own_s, (s, effort, seen) = -alpha * float(r @ Sb), self.tally
+        own_s, (s, effort, seen) = -alpha * dot(r, Sb), self.tally
         change = -alpha * gradient
         self.z += change
         self.d += change

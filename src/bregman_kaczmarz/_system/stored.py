@@ -82,7 +82,10 @@ class Stored(System):
 
     def times(self, x: Array) -> Array:
         """Return Ax, from the support of x alone where that is faster."""
-        if self.dense and FEW * np.count_nonzero(x) < self.n:
+        nonzeros = np.count_nonzero(x)
+        if nonzeros == 0:  # as at the start of every run
+            return np.zeros(self.m)
+        if self.dense and FEW * nonzeros < self.n:
             product = np.empty(self.m)
             matrix.times_on(self.matrix, np.flatnonzero(x), np.ascontiguousarray(x, float), product)
             return product

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import threading
 from collections.abc import Callable, Hashable
 from typing import Any, Self, TypeVar
@@ -49,6 +50,8 @@ class System:
         Real numbers to each of the caller's: 2 if those are complex, the real part first.
     eps : float
         The relative rounding error of a product.
+    family : tuple of ndarray and int, or None
+        If b is one of the caller's several: all of them as columns, and which one it is.
     whole_b, b : ndarray of shape (m,)
         The right-hand side, and the same with 0 on empty rows, where no x can change the residual.
     impossible : ndarray of int
@@ -69,15 +72,18 @@ class System:
     shared: Shared
     stored, dense, eps, width = False, False, EPS, 1
     starts: Indices | None = None
+    family: tuple[Array, int] | None = None
 
-    def with_rhs(self, b: Array) -> Self:
+    def with_rhs(self, b: Array, family: tuple[Array, int] | None = None) -> Self:
         """Return the same A with a right-hand side."""
         other = copy.copy(self)
+        other.family = family
         with np.errstate(over="ignore", under="ignore"):
             other.b_norm = norm(b)
         if not SCALES[0] < other.b_norm < SCALES[1] and b.any():
             raise ValueError(out_of_scale("b"))
-        other.impossible = np.flatnonzero((self.norms2 == 0) & (b != 0))
+        empty = self.shared.once("empty rows", lambda: np.flatnonzero(self.norms2 == 0))
+        other.impossible = empty[b[empty] != 0]
         other.floor = norm(b[other.impossible])
         other.whole_b, other.b = b, b.copy()
         other.b[other.impossible] = 0
@@ -120,8 +126,10 @@ class System:
 
     def residual(self, x: Array) -> Array:
         """Return b − Ax, which is 0 on empty rows; it is not finite if x is not."""
+        if not math.isfinite(np.abs(x).max()):  # a sparse product might not show that
+            return np.full(self.m, np.nan)
         with np.errstate(all="ignore"):
-            return self.b - self.times(x) + 0 * x.sum()
+            return self.b - self.times(x)
 
     def misfit(self, x: Array) -> float:
         """Return the norm of the `residual`."""
