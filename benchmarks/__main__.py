@@ -3,19 +3,23 @@
 import argparse
 from pathlib import Path
 
+import pandas as pd
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from bregman_kaczmarz._experiments import aggregate, plots, provenance, tables
 
-from . import race, report, steps
+from . import race, report, scale, steps
 
-PARTS = ["race", "precision", "steps"]
+PARTS = ["race", "real", "scale", "steps"]
 ROOT = Path(__file__).parent.parent
-PAGE = ROOT / "docs/performance.md"
+PAGE, RACE, REAL = (
+    ROOT / name for name in ("docs/performance.md", "benchmarks/race.csv", "benchmarks/real.csv")
+)
+PEERS = "celer", "spams-bin", "scikit-learn", "spgl1", "clarabel", "piqp", "kaczmarz-algorithms"
 
 parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
-parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-parser.add_argument("--limit", type=float, default=8, help="seconds allowed for one call")
+parser.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS)
+parser.add_argument("--limit", type=float, default=5, help="seconds allowed for one call")
 parser.add_argument("--only", default="", help="race on matching problems; print, do not write")
 args = parser.parse_args()
 
@@ -24,28 +28,31 @@ if "race" in args.parts:
     runs = race.to_the_goal(args.limit, args.only)
     if runs.empty:
         parser.error(f"no problem's name holds {args.only!r}")
-    tables_by_name = {
-        name: report.race_table(part)
-        for name, part in (("sparse", runs[runs["lam"] > 0]), ("euclidean", runs[runs["lam"] == 0]))
-    }
-    print(*tables_by_name.values(), sep="\n")
+    print(report.race_table(report.summarise(runs)))
     if args.only:
         raise SystemExit
-    aggregate.write_csv(runs, ROOT / "benchmarks/race.csv")
-    for name, table in tables_by_name.items():
-        report.fill(PAGE, name, table)
-    report.fill(ROOT / "README.md", "headline", report.headline(runs))
-    about = provenance.machine(["celer", "spgl1", "clarabel", "kaczmarz-algorithms"])
+    aggregate.write_csv(runs, RACE)
+    about = provenance.machine(PEERS)
     blas = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     versions = ", ".join(f"{name} {version}" for name, version in about["versions"].items())
     text = f"{about['cpu']}, one thread, OpenBLAS kernel {'/'.join(sorted(blas))}, "
     report.fill(PAGE, "machine", f"{text}Python {about['python']}, {versions}.\n")
-if "precision" in args.parts:
-    runs = race.work_precision(args.limit)
-    aggregate.write_csv(runs, ROOT / "benchmarks/work_precision.csv")
-    plots.save(report.work_precision(runs), ROOT / "docs/work_precision.png")
-if "steps" in args.parts:
-    costs = steps.measure()
-    table = tables.markdown(list(costs), costs.to_numpy().tolist())
-    print(table)
-    report.fill(PAGE, "steps", table)
+if "real" in args.parts:
+    runs = race.on_real_problems(args.limit / 2)
+    if runs.empty:
+        print("Keeping the recorded performance profile: REFERENCE_DATA has no problems/.")
+    else:
+        aggregate.write_csv(runs, REAL)
+for name, part in ("scale", scale), ("steps", steps):
+    if name in args.parts:
+        table = tables.markdown(["What", "Measured"], part.measure())
+        print(table)
+        report.fill(PAGE, name, table)
+
+summary = report.summarise(pd.read_csv(RACE))
+real = pd.read_csv(REAL) if REAL.exists() else None
+report.fill(PAGE, "race", report.race_table(summary))
+report.fill(ROOT / "README.md", "headline", report.headline(summary))
+if real is not None:
+    report.fill(PAGE, "real", report.real_summary(real))
+plots.save(report.chart(summary, real), ROOT / "docs/performance.png")

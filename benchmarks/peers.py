@@ -3,61 +3,70 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import celer
 import clarabel
 import kaczmarz
 import numpy as np
+import piqp
+import spams
 import spgl1
-from scipy import optimize, sparse
-from scipy.sparse.linalg import lsqr
+from scipy import linalg, optimize, sparse
+from scipy.sparse.linalg import lsqr, splu, spsolve
+from sklearn.linear_model import lars_path
 
 import bregman_kaczmarz as bk
 
-
-@dataclass
-class Instance:
-    """One problem. Copies of A in a peer's favourite layout are made off the clock."""
-
-    A: Any
-    b: np.ndarray
-    lam: float
-    minimiser: np.ndarray | None = None  # where it is known without solving
-
-    @cached_property
-    def by_columns(self) -> Any:
-        """A as coordinate descent wants it."""
-        return sparse.csc_matrix(self.A) if sparse.issparse(self.A) else np.asfortranarray(self.A)
-
-    def residual(self, x: np.ndarray) -> float:
-        """Return the true relative residual."""
-        return float(np.linalg.norm(self.A @ x - self.b) / np.linalg.norm(self.b))
+from .problems import Instance
 
 
 @dataclass
 class Solver:
-    """`call(instance, goal, setting)` returns x. Settings go from fastest to safest."""
+    """`call(instance, goal, setting)` returns x or a `Result`.
 
-    call: Callable[[Instance, float, Any], np.ndarray]
+    If the settings only tighten a tolerance, the first that succeeds is the fastest.
+    """
+
+    call: Callable[[Instance, float, Any], Any]
     settings: tuple[Any, ...] = (None,)
+    tightens: bool = True
 
 
-def ours(method: str | None) -> Solver:
-    """Call `solve`, with nothing set but φ, the tolerance and perhaps the method."""
-    options = {"method": method, "max_steps": 10**12} if method else {}
-    return Solver(
-        lambda p, goal, _: bk.solve(p.A, p.b, phi=bk.Sparse(p.lam), rtol=goal, **options).x
-    )
+def _ours(method: str | None) -> Callable[[Instance, float, float], bk.Result]:
+    """Call `solve`, with nothing set but the problem, the tolerance and perhaps the method."""
+    named = {"method": method, "max_steps": 10**12} if method else {}
+
+    def call(p: Instance, goal: float, tightness: float) -> bk.Result:
+        rule = {"rtol": goal * tightness, "atol": p.atol, "least_squares": p.least_squares}
+        return bk.solve(p.A, p.b, phi=p.phi, **rule, **named)
+
+    return call
+
+
+def _l1_weight(p: Instance, goal: float) -> float:
+    """Return a weight so small that the lasso's residual is about the goal."""
+    return goal * np.abs(p.A.T @ p.b).max()
 
 
 def _celer(p: Instance, goal: float, setting: tuple[float, float]) -> np.ndarray:
     weight, tol = setting
-    l1 = weight * goal * np.abs(p.A.T @ p.b).max() / len(p.b)
+    l1 = weight * _l1_weight(p, goal) / len(p.b)
     alpha = l1 + l1 / p.lam
     options = {"fit_intercept": False, "tol": tol * goal**2, "max_iter": 1000}
     return celer.ElasticNet(alpha, l1_ratio=l1 / alpha, **options).fit(p.by_columns, p.b).coef_
+
+
+def _spams(p: Instance, goal: float, weight: float) -> np.ndarray:
+    l1, b = weight * _l1_weight(p, goal), np.asfortranarray(p.b[:, None])
+    x = spams.lasso(b, D=p.by_columns, lambda1=l1, lambda2=l1 / p.lam, mode=2, numThreads=1)
+    return x.toarray().ravel()
+
+
+def _lars(p: Instance, goal: float, weight: float) -> np.ndarray:
+    options = {"method": "lasso", "max_iter": 10**4, "return_path": False}
+    least = weight * _l1_weight(p, goal) / len(p.b)
+    return lars_path(p.by_columns, p.b, alpha_min=least, **options)[2]
 
 
 def _spgl1(p: Instance, goal: float, tightness: float) -> np.ndarray:
@@ -65,41 +74,101 @@ def _spgl1(p: Instance, goal: float, tightness: float) -> np.ndarray:
     return spgl1.spg_bp(p.A, p.b, bp_tol=tol, opt_tol=tol, ls_tol=tol * 1e-3, iter_lim=10**6)[0]
 
 
-def _lbfgs(p: Instance, goal: float, memory: int) -> np.ndarray:
-    phi, bound, seen = bk.Sparse(p.lam), goal * np.linalg.norm(p.b), {}
-
-    def dual(y: np.ndarray) -> tuple[float, np.ndarray]:
-        x = seen["x"] = phi.grad_conjugate(p.A.T @ y)
-        gradient = p.A @ x - p.b
-        if np.linalg.norm(gradient) <= bound:  # its gradient is the residual, so stop at once
-            raise StopIteration
-        return x @ x / 2 - p.b @ y, gradient
-
+def _minimise(function: Callable[..., Any], size: int, memory: int, **more: Any) -> None:
+    """Run L-BFGS-B until `function` sees the goal, and says so by StopIteration."""
     options = {"maxcor": memory, "ftol": 0, "gtol": 0, "maxiter": 10**7, "maxfun": 10**7}
     with contextlib.suppress(StopIteration):
-        optimize.minimize(dual, np.zeros(len(p.b)), jac=True, method="L-BFGS-B", options=options)
+        optimize.minimize(
+            function, np.zeros(size), jac=True, method="L-BFGS-B", options=options, **more
+        )
+
+
+def _lbfgs_dual(p: Instance, goal: float, memory: int) -> np.ndarray:
+    bound, AT, seen = p.allowed(goal), p.A.T, {}
+
+    def dual(y: np.ndarray) -> tuple[float, np.ndarray]:
+        x = seen["x"] = p.phi.grad_conjugate(AT @ y)
+        gradient = p.A @ x - p.b
+        if np.linalg.norm(gradient) <= bound:
+            raise StopIteration
+        return x @ x / 2 - p.b @ y, gradient  # that is φ*, for a bound of 0 too
+
+    _minimise(dual, len(p.b), memory)
     return seen["x"]
 
 
+def _lbfgs_primal(p: Instance, goal: float, memory: int) -> np.ndarray:
+    bound, AT, seen = p.allowed(goal), p.A.T, {}
+
+    def misfit(x: np.ndarray) -> tuple[float, np.ndarray]:
+        seen["x"], r = x.copy(), p.A @ x - p.b
+        if np.linalg.norm(r) <= bound:
+            raise StopIteration
+        return r @ r / 2, AT @ r
+
+    _minimise(misfit, p.A.shape[1], memory, bounds=optimize.Bounds(p.lower, np.inf))
+    return seen["x"]
+
+
+def _as_qp(p: Instance) -> tuple[Any, np.ndarray, Any, np.ndarray, np.ndarray, Callable[..., Any]]:
+    """Return c, A, b, the bounds, and the way back to x; with λ > 0, for x = u − v."""
+    A, n = sparse.csr_array(p.A), p.A.shape[1]
+    norms = sparse.linalg.norm(A, axis=1)
+    scales = 1 / np.where(norms > 0, norms, 1)  # without unit rows, both fail more often
+    A, b = sparse.diags_array(scales) @ A, scales * p.b
+    lower, upper = np.full(n, p.phi.lower), np.full(n, p.phi.upper)
+    if p.lam == 0 or (lower >= 0).all():
+        return np.full(n, p.lam), A.tocsc(), b, lower, upper, np.array
+    lower, upper = np.maximum(np.r_[lower, -upper], 0), np.maximum(np.r_[upper, -lower], 0)
+    return (
+        np.full(2 * n, p.lam),
+        sparse.hstack([A, -A], "csc"),
+        b,
+        lower,
+        upper,
+        lambda u: np.subtract(u[:n], u[n:]),
+    )
+
+
 def _clarabel(p: Instance, goal: float, tightness: float) -> np.ndarray:
-    (m, n), eye = p.A.shape, sparse.eye_array(p.A.shape[1])
+    c, A, b, lower, upper, back = _as_qp(p)
+    eye, low, high = sparse.eye_array(len(c), format="csr"), np.isfinite(lower), np.isfinite(upper)
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = goal * tightness
-    rows = [[sparse.csc_array(p.A), None], [eye, -eye], [-eye, -eye]]  # x and t ≥ |x|
-    solver = clarabel.DefaultSolver(
-        sparse.diags_array(np.r_[np.ones(n), np.zeros(n)], format="csc"),
-        np.r_[np.zeros(n), np.full(n, p.lam)],
-        sparse.block_array(rows, format="csc"),
-        np.r_[p.b, np.zeros(2 * n)],
-        [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(2 * n)],
-        settings,
-    )
-    return np.array(solver.solve().x[:n])
+    rows, rhs = sparse.vstack([A, -eye[low], eye[high]], "csc"), np.r_[b, -lower[low], upper[high]]
+    cones = [clarabel.ZeroConeT(len(b)), clarabel.NonnegativeConeT(len(rhs) - len(b))]
+    return back(clarabel.DefaultSolver(eye.tocsc(), c, rows, rhs, cones, settings).solve().x)
 
 
-def _lsqr(p: Instance, goal: float, _: None) -> np.ndarray:
-    return lsqr(p.A, p.b, atol=0, btol=0.999 * goal, conlim=0, iter_lim=10**6)[0]
+def _piqp(p: Instance, goal: float, tightness: float) -> np.ndarray:
+    c, A, b, lower, upper, back = _as_qp(p)
+    solver = piqp.SparseSolver()
+    for name in "eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel":
+        setattr(solver.settings, name, goal * tightness)
+    P = sparse.identity(len(c), format="csc")
+    solver.setup(P, c, sparse.csc_matrix(A), b, x_l=lower, x_u=upper)
+    solver.solve()
+    return back(solver.result.x)
+
+
+def _lsqr(p: Instance, goal: float, tightness: float) -> np.ndarray:
+    atol = goal * tightness if p.least_squares else 0
+    return lsqr(p.A, p.b, atol=atol, btol=0.999 * goal * tightness, conlim=0, iter_lim=10**6)[0]
+
+
+def _cholesky(p: Instance, goal: float, _: None) -> np.ndarray:
+    """Solve the normal equations on the shorter side."""
+    wide = p.A.shape[0] < p.A.shape[1]
+    gram = p.A @ p.A.T if wide else p.A.T @ p.A
+    gram = gram.toarray() if sparse.issparse(gram) else gram
+    factor = linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
+    u = linalg.cho_solve(factor, p.b if wide else p.A.T @ p.b, check_finite=False)
+    return p.A.T @ u if wide else u
+
+
+def _splu(p: Instance, goal: float, _: None) -> np.ndarray:
+    return splu((p.A.T @ p.A).tocsc()).solve(p.A.T @ p.b)
 
 
 def _kaczmarz(p: Instance, goal: float, kind: str) -> np.ndarray:
@@ -111,17 +180,21 @@ def _kaczmarz(p: Instance, goal: float, kind: str) -> np.ndarray:
     return x
 
 
-OURS = {"default": ours(None), "REM": ours("rem"), "ESRK": ours("exact")}
-# At a goal of 1e-6, (0.2, 1) is an l1 weight of 2e-7·‖Aᵀb‖∞/m and a tol of 1e-12.
-SPARSE = OURS | {
+DEFAULT = Solver(_ours(None), (1, 1e-2, 1e-4), tightens=False)
+PAPER = {"SRK-REM": Solver(_ours("rem"), (1,)), "ESRK": Solver(_ours("exact"), (1,))}
+PEERS = {
+    # At a goal of 1e-6, (0.2, 1) is an l1 weight of 2e-7·‖Aᵀb‖∞/m and a tol of 1e-12.
     "celer": Solver(_celer, ((0.2, 1e3), (0.2, 1), (0.02, 1e-2))),
-    "L-BFGS-B": Solver(_lbfgs, (5, 20)),
+    "SPAMS": Solver(_spams, (0.2, 0.02)),
+    "LARS": Solver(_lars, (0.2, 0.02)),
     "SPGL1": Solver(_spgl1, (1, 0.1)),
-    "Clarabel": Solver(_clarabel, (1, 0.01)),
-}
-EUCLIDEAN = {
-    "default": OURS["default"],
-    "REM": OURS["REM"],
-    "LSQR": Solver(_lsqr),
-    "kaczmarz-algorithms": Solver(_kaczmarz, ("Cyclic", "SVRandom")),
+    "L-BFGS-B": Solver(_lbfgs_dual, (5, 20), tightens=False),
+    "L-BFGS-B, primal": Solver(_lbfgs_primal, (5, 20), tightens=False),
+    "Clarabel": Solver(_clarabel, (1, 1e-2, 1e-4, 1e-6)),
+    "PIQP": Solver(_piqp, (1, 1e-2, 1e-4, 1e-6)),
+    "LSQR": Solver(_lsqr, (1, 1e-3, 1e-6)),
+    "Cholesky": Solver(_cholesky),
+    "splu": Solver(_splu),
+    "spsolve": Solver(lambda p, goal, _: spsolve(p.by_columns, p.b)),
+    "kaczmarz-algorithms": Solver(_kaczmarz, ("Cyclic", "SVRandom"), tightens=False),
 }

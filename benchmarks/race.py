@@ -1,12 +1,10 @@
 """Whole calls against the peers: same instances, same threads, interleaved in one run."""
 
 import multiprocessing
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,143 +12,174 @@ import pandas as pd
 
 import bregman_kaczmarz as bk
 
-from .peers import EUCLIDEAN, SPARSE, Instance, Solver
+from .peers import DEFAULT, PAPER, PEERS, Solver
+from .problems import Instance, Problem, gaussian, problems, real_problems
 
 GOAL = 1e-6
-Maker = Callable[[int], Instance]
+# The default's error is comparable if it is within this factor of the best peer's, or below
+# the goal. Under noise the error is that of the image, and must be no larger.
+COMPARABLE = 10
+RIGHT = 1e-4  # the error at which one of the real problems counts as solved
 
 
-def _gaussian(m: int, n: int, nonzeros: int, lam: float, seed: int) -> Instance:
-    return Instance(*bk.problems.gaussian(m, n, nonzeros, seed=seed)[:2], lam)
+@dataclass
+class Entry:
+    """A solver at one setting that has solved the instance."""
+
+    name: str
+    call: Callable[[], Any]
+    times: list[float]
+    residual: float
+    error: float
+    stages: str
+
+    @property
+    def seconds(self) -> float:
+        """The median, without the first call if there are more."""
+        return float(np.median(self.times[1:] or self.times))
 
 
-def _planted(make: Callable[[], Any], lam: float, seed: int) -> Instance:
-    A = make()
-    x = bk.problems.sparse_vector(A.shape[1], A.shape[1] // 10, seed=seed)
-    return Instance(A, A @ x, lam, x)  # all these matrices have full column rank
-
-
-def problems() -> Iterator[tuple[str, float, Maker, int]]:
-    """Yield each problem's name, λ, maker and number of instances."""
-    matrices: dict[str, Callable[[], Any]] = {"fan beam": bk.problems.fan_beam}
-    for name in "well1033", "illc1033":
-        folders = "data", os.environ.get("SUITESPARSE_MIRROR", "data")
-        if path := next(filter(Path.exists, (Path(f, "HB", f"{name}.mat") for f in folders)), None):
-            matrices[name] = partial(bk.read_matrix, path)
-        else:
-            print(f"Leaving out {name}: it is in neither data/ nor SUITESPARSE_MIRROR.")
-    matrices["spline 71,952×2,704"] = bk.problems.spline_fit
-    matrices["spline 719,520×27,225"] = partial(bk.problems.spline_fit, 719_520, 165)
-    for dense, other in (5.0, 1.0), (0.0, 0.0):
-        for m, n, nonzeros, count in (200, 500, 10, 15), (1000, 5000, 50, 7), (20000, 1000, 50, 5):
-            yield f"Gaussian {m}×{n}", dense, partial(_gaussian, m, n, nonzeros, dense), count
-        for name, make in matrices.items():
-            yield name, other, partial(_planted, make, other), 1 if "719" in name else 3
-
-
-def _timed(solver: Solver, p: Instance, goal: float, setting: Any) -> tuple[float, np.ndarray]:
+def _timed(call: Callable[[], Any]) -> tuple[float, np.ndarray, str]:
     start = time.perf_counter()
-    x = solver.call(p, goal, setting)
-    return time.perf_counter() - start, x
+    x = call()
+    seconds = time.perf_counter() - start
+    if isinstance(x, bk.Result):
+        return seconds, x.x, ", ".join(stage.name for stage in x.stages)
+    return seconds, np.asarray(x), ""
 
 
-def _within(limit: float, *arguments: Any) -> tuple[float, np.ndarray] | None:
+def _within(limit: float, call: Callable[[], Any]) -> tuple[float, np.ndarray, str] | None:
     """Make one call in a child process, which can be stopped even inside compiled code."""
-    with multiprocessing.get_context("fork").Pool(1, _remember, arguments) as pool:
+    context = multiprocessing.get_context("fork")
+    mine, theirs = context.Pipe(duplex=False)
+
+    def answer() -> None:
         try:
-            return pool.apply_async(_remembered).get(limit)
-        except (multiprocessing.TimeoutError, MemoryError):
-            return None
+            theirs.send(_timed(call))
+        except (MemoryError, RuntimeError, np.linalg.LinAlgError):
+            theirs.send(None)
+
+    child = context.Process(target=answer)
+    child.start()
+    theirs.close()
+    outcome = mine.recv() if mine.poll(limit) else None
+    child.kill()
+    child.join()
+    return outcome
 
 
-_CALL: list[Any] = []
+def _entries(
+    p: Instance, name: str, solver: Solver, limit: float, solved: Callable[[np.ndarray], bool]
+) -> Iterator[Entry]:
+    """Go up the ladder of settings, until one runs out of time."""
+    for setting in solver.settings:
+
+        def call(setting: Any = setting) -> Any:
+            return solver.call(p, GOAL, setting)
+
+        if (outcome := _within(limit, call)) is None:
+            return
+        seconds, x, stages = outcome
+        if solved(x):
+            error = float(np.linalg.norm(x - p.truth) / np.linalg.norm(p.truth))
+            yield Entry(name, call, [seconds], p.residual(x), error, stages)
+            if solver.tightens:
+                return
 
 
-def _remember(*arguments: Any) -> None:
-    _CALL[:] = arguments  # inherited through the fork, so A is not pickled
+def _repeat(entries: list[Entry], rounds: int = 7, seconds: float = 1.5) -> None:
+    """Time the entries in turns, so that a slow spell of the machine hits all alike."""
+    for _ in range(rounds):
+        for entry in entries:
+            if sum(entry.times) < seconds:
+                if entry.times[0] < 0.05:
+                    entry.call()  # brings A back into the cache
+                entry.times.append(_timed(entry.call)[0])
 
 
-def _remembered() -> tuple[float, np.ndarray]:
-    return _timed(*_CALL)
+def _record(name: str, entry: Entry | None) -> dict[str, Any]:
+    if entry is None:
+        return {"solver": name, "seconds": np.inf}
+    fields = "seconds", "residual", "error", "stages"
+    return {"solver": name} | {field: getattr(entry, field) for field in fields}
 
 
-def race(
-    p: Instance, solvers: dict[str, Solver], goal: float, limit: float, hopeless: set[str]
-) -> Iterator[dict[str, Any]]:
+def _fastest(entries: list[Entry], *names: str) -> Entry | None:
+    own = [entry for entry in entries if entry.name in names]
+    return min(own, key=lambda entry: entry.seconds, default=None)
+
+
+def race(p: Instance, problem: Problem, limit: float, hopeless: set[str]) -> list[dict[str, Any]]:
     """Time each solver at its fastest setting that reaches the goal; update `hopeless`."""
     p.by_columns  # noqa: B018 (made now, off the clock)
-    entrants, failed = {}, {}
-    for name, solver in solvers.items():
-        for setting in solver.settings if name not in hopeless else ():
-            if (outcome := _within(limit, solver, p, goal, setting)) is None:
-                break
-            failed[name] = p.residual(outcome[1])
-            if failed[name] <= goal:
-                entrants[name, setting] = [outcome[0]], outcome[1]
-        if name not in failed:
+    if p.truth is None:  # a dual point in the range of Aᵀ and this residual certify it
+        reference = bk.solve(p.A, p.b, phi=p.phi, rtol=1e-11)
+        if not reference.converged:
+            raise RuntimeError(f"no reference solution: {reference.status}")
+        p.truth = reference.x
+
+    def solved(x: np.ndarray) -> bool:
+        return np.linalg.norm(p.A @ x - p.b) <= p.allowed(GOAL)
+
+    solvers = {"default": DEFAULT} | PAPER | {name: PEERS[name] for name in problem.peers}
+    entries = []
+    for name in (name for name in solvers if name not in hopeless):
+        allowed = limit if name in PAPER else limit * problem.patience
+        own = list(_entries(p, name, solvers[name], allowed, solved))
+        entries += own
+        if not own:
             hopeless.add(name)
-    for _ in range(5):  # rounds, so that a slow spell of the machine hits all alike
-        for (name, setting), (times, _) in entrants.items():
-            if sum(times) < 1:
-                if times[0] < 0.05:
-                    _timed(solvers[name], p, goal, setting)  # brings A back into the cache
-                times.append(_timed(solvers[name], p, goal, setting)[0])
+    _repeat(entries)
 
-    minimiser = _minimiser(p)
-    for name in solvers:
-        runs = [(np.median(t[1:] or t), x) for (who, _), (t, x) in entrants.items() if who == name]
-        seconds, x = min(runs, key=lambda run: run[0], default=(np.inf, None))
-        error = np.nan if x is None else np.linalg.norm(x - minimiser) / np.linalg.norm(minimiser)
-        residual = failed.get(name, np.nan) if x is None else p.residual(x)
-        yield {"solver": name, "seconds": seconds, "residual": residual, "error": error}
+    if peer := _fastest(entries, *problem.peers):
+        most = peer.error if p.atol else max(COMPARABLE * peer.error, GOAL)
+        entries = [entry for entry in entries if entry.name != "default" or entry.error <= most]
+    return [_record(name, _fastest(entries, name)) for name in solvers]
 
 
-def _minimiser(p: Instance) -> np.ndarray:
-    """Solve to 1e-12. A dual point in the range of Aᵀ and that residual certify the result."""
-    if p.minimiser is not None:
-        return p.minimiser
-    result = bk.solve(p.A, p.b, phi=bk.Sparse(p.lam), rtol=1e-12)
-    if not result.converged:
-        raise RuntimeError(f"no reference solution: {result.status}")
-    return result.x
-
-
-def _warm_up() -> None:
+def _warm_up(instances: list[Instance]) -> None:
     """Compile and import in this process, so that no child has to."""
     warnings.simplefilter("ignore")
-    for p in _gaussian(20, 50, 3, 5, 0), _planted(partial(bk.problems.spline_fit, 200, 5), 1, 0):
-        for solver in SPARSE.values():
-            solver.call(p, 1e-2, solver.settings[0])
-        bk.solve(p.A, p.b + 1e-3, phi=bk.Sparse(1), least_squares=True)
-    for p in (
-        _gaussian(400, 1500, 5, 5, 0),
-        _planted(partial(bk.problems.spline_fit, 9000, 46), 1, 0),
-    ):
-        bk.solve(p.A, p.b, phi=bk.Sparse(p.lam), rtol=1e-3)
+    small = gaussian(20, 50, 3, 5, 0)
+    for name in "celer", "SPAMS", "LARS", "PIQP":
+        PEERS[name].call(small, 1e-2, PEERS[name].settings[0])
+    for p in instances:
+        DEFAULT.call(p, GOAL, 1)
+        for method in "rem", "exact":
+            bk.solve(p.A, p.b, phi=p.phi, method=method, rtol=0, max_steps=20)
 
 
 def to_the_goal(limit: float, only: str) -> pd.DataFrame:
     """Race on every problem whose name holds `only`."""
-    _warm_up()
     records = []
-    for name, lam, make, count in problems():
+    for problem in (problem for problem in problems() if only in problem.name):
         hopeless: set[str] = set()
-        for seed in range(count if only in name else 0):
-            print(f"{name}, λ = {lam:g}, instance {seed + 1} of {count}", flush=True)
-            allowed = limit * (4 if "719" in name else 1)
-            for row in race(make(seed), SPARSE if lam else EUCLIDEAN, GOAL, allowed, hopeless):
-                records.append({"problem": name, "lam": lam, "seed": seed, "limit": allowed} | row)
+        for seed in range(problem.instances):
+            print(f"{problem.name}, instance {seed + 1} of {problem.instances}", flush=True)
+            p = problem.make(seed)
+            _warm_up([p] if seed == 0 else [])
+            about = {"problem": problem.name, "kind": problem.kind, "seed": seed, "limit": limit}
+            records += [about | row for row in race(p, problem, limit, hopeless)]
     return pd.DataFrame(records)
 
 
-def work_precision(limit: float) -> pd.DataFrame:
-    """Race on the first instance of four problems, to a range of goals."""
-    _warm_up()
+def on_real_problems(limit: float) -> pd.DataFrame:
+    """Time the default call, and each peer at its loosest setting that gets x right."""
     records = []
-    for name, lam, make, _ in list(problems())[:4]:
-        p, hopeless = make(0), {"Clarabel", "ESRK"}
-        for goal in 1e-2, 1e-4, 1e-6, 1e-8, 1e-10:
-            print(f"{name}, to {goal:g}", flush=True)
-            rows = race(p, SPARSE, goal, limit, hopeless)
-            records += [{"problem": name, "lam": lam, "goal": goal} | row for row in rows]
+    for name, p in real_problems():
+        print(name, flush=True)
+        _warm_up([p])
+        plain = p.lam == 0 and p.lower is None and p.upper is None
+        names = [] if p.least_squares else ["Clarabel", "PIQP"]
+        if plain or (p.lower is None and p.A.shape[0] == p.A.shape[1]):
+            names += ["LSQR", "spsolve"] if p.A.shape[0] == p.A.shape[1] else ["LSQR"]
+        solvers = {"default": Solver(DEFAULT.call, (1e-8 / GOAL,))} | {n: PEERS[n] for n in names}
+
+        def right(x: np.ndarray, p: Instance = p) -> bool:
+            return np.linalg.norm(x - p.truth) <= RIGHT * np.linalg.norm(p.truth)
+
+        p.by_columns  # noqa: B018
+        entries = [e for who in solvers for e in _entries(p, who, solvers[who], limit, right)]
+        _repeat(entries, rounds=3, seconds=0.5)
+        records += [{"problem": name} | _record(who, _fastest(entries, who)) for who in solvers]
     return pd.DataFrame(records)

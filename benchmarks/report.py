@@ -1,97 +1,150 @@
-"""Turn the measurements into the tables and the plot of docs/performance.md."""
+"""Turn the measurements into the tables and the chart of docs/performance.md."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
-from bregman_kaczmarz._experiments.plots import STYLES
 from bregman_kaczmarz._experiments.tables import markdown
 from bregman_kaczmarz._files.write import write_text
 
-OURS = ["default", "REM", "ESRK"]
+PAPER = ["SRK-REM", "ESRK"]
+AHEAD, BEHIND = "#0072B2", "#D55E00"
 LINES = {
-    "default": {"color": "black", "marker": "o", "linewidth": 2},
-    "REM": STYLES["rem"] | {"marker": "D"},
-    "celer": {"color": "#CC79A7", "marker": "s", "linestyle": "--"},
-    "L-BFGS-B": {"color": "#56B4E9", "marker": "^", "linestyle": "-."},
-    "SPGL1": {"color": "#E69F00", "marker": "v", "linestyle": ":"},
+    "default": {"color": "black", "linewidth": 2.2},
+    "PIQP": {"color": "#009E73", "linestyle": "--"},
+    "Clarabel": {"color": "#CC79A7", "linestyle": "-."},
+    "LSQR": {"color": "#E69F00", "linestyle": ":", "linewidth": 2},
+    "spsolve": {"color": "#56B4E9", "linestyle": (0, (6, 1, 1, 1, 1, 1))},
 }
 
 
-def _ms(seconds: float) -> str:
-    if not np.isfinite(seconds):
-        return "∞"
-    return f"{1e3 * seconds:,.0f}" if seconds >= 0.01 else f"{1e3 * seconds:.2g}"
+def duration(seconds: float) -> str:
+    """Word a time, to two or three digits."""
+    if seconds >= 1:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{1e3 * seconds:.0f} ms" if seconds >= 0.01 else f"{1e3 * seconds:.2g} ms"
 
 
-def _cell(runs: pd.DataFrame) -> str:
-    low, median, high = np.quantile(runs["seconds"], [0.25, 0.5, 0.75], method="nearest")
-    if np.isfinite(median):
-        spread = f" ({_ms(low)} to {_ms(high)})" * (len(runs) > 1)
-        return f"{_ms(median)}{spread}<br>error {runs['error'].median():.0e}"
-    ended = runs.loc[np.isinf(runs["seconds"]), "residual"].dropna()
-    return f"stops at {ended.median():.0e}" if len(ended) else f"over {runs['limit'].max():g} s"
-
-
-def _lead(runs: pd.DataFrame) -> tuple[pd.Series, str, str]:
-    """Return the median times, the best peer, and its time over that of our default."""
-    medians = runs.groupby("solver")["seconds"].median()
-    peers = medians.drop(OURS, errors="ignore")
-    ratio = float(f"{peers.min() / medians['default']:.2g}")
-    if np.isinf(peers.min()):
-        return medians, "none", "no peer finishes"
-    return (
-        medians,
-        str(peers.idxmin()),
-        f"**{ratio:g}×**" if ratio >= 1 else f"{ratio:g}×, a loss",
-    )
-
-
-def race_table(runs: pd.DataFrame) -> str:
-    """One row per problem, one column per solver."""
-    rows = [
-        [f"{name}, λ = {lam:g}", _lead(part)[2]]
-        + [_cell(own) for _, own in part.groupby("solver", sort=False)]
-        for (name, lam), part in runs.groupby(["problem", "lam"], sort=False)
-    ]
-    return markdown(["Problem", "Lead", *runs["solver"].unique()], rows)
-
-
-def headline(runs: pd.DataFrame) -> str:
-    """Return the short table of the README."""
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return one row for each problem, from the medians over its instances."""
     rows = []
-    for name, part in runs[runs["lam"] == 5].groupby("problem", sort=False):
-        medians, peer, lead = _lead(part)
+    for (name, kind), part in runs.groupby(["problem", "kind"], sort=False):
+        medians = part.groupby("solver")[["seconds", "error"]].median()
+        times = medians["seconds"]
+        peer, paper = times.drop(["default", *PAPER]).idxmin(), times[PAPER].idxmin()
+        stages = part.loc[part["solver"] == "default", "stages"].fillna("no comparable error")
+        best = f"{paper}, {duration(times[paper])}"
         rows.append(
-            [name, f"{_ms(medians['default'])} ms", f"{peer}, {_ms(medians[peer])} ms", lead]
+            {
+                "problem": name,
+                "kind": kind,
+                "stages": stages.mode()[0],
+                "ours": duration(times["default"]),
+                "error": medians["error"]["default"],
+                "peer": f"{peer}, {duration(times[peer])}",
+                "peer_error": medians["error"][peer],
+                "paper": best if np.isfinite(times[paper]) else f"over {part['limit'].max():g} s",
+                "lead": times[peer] / times["default"],
+            }
         )
-    return markdown(["λ = 5, to a residual of 1e-6", "`solve`", "Best peer", "Lead"], rows)
+    return pd.DataFrame(rows)
 
 
-def work_precision(runs: pd.DataFrame) -> Figure:
-    """Draw time over the residual asked for."""
-    figure = Figure(figsize=(8, 6), layout="constrained")
-    parts = runs[np.isfinite(runs["seconds"])].groupby(["problem", "lam"], sort=False)
-    for ax, ((name, lam), part) in zip(figure.subplots(2, 2).flat, parts, strict=True):
-        for solver, style in LINES.items():
-            own = part[part["solver"] == solver]
-            ax.loglog(own["goal"], 1e3 * own["seconds"], label=solver, markersize=4, **style)
-        ax.set(xlabel="relative residual asked for", ylabel="time (ms)", xlim=(3e-2, 3e-11))
-        ax.set_title(f"{name}, λ = {lam:g}", fontsize=10)
-        narrow = ax.get_ylim()[1] < 300 * ax.get_ylim()[0]
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-        ax.yaxis.set_major_formatter("{x:,g}")
-        ax.minorticks_off()
-        ax.grid(color="0.92")
-        ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+def _lead(ratio: float) -> str:
+    return f"**{float(f'{ratio:.2g}'):g}×**" if ratio >= 1 else f"{ratio:.2g}×, a loss"
+
+
+def _error(error: float) -> str:
+    return f"{error:.3f}" if error > 0.01 else f"{error:.0e}"
+
+
+def race_table(summary: pd.DataFrame) -> str:
+    """Return the table of docs/performance.md."""
+    head = ["Problem", "Stages", "Default", "Error", "Best peer", "Error", "Lead", "Paper's best"]
+    rows = [
+        [
+            r.problem,
+            r.stages,
+            r.ours,
+            _error(r.error),
+            r.peer,
+            _error(r.peer_error),
+            _lead(r.lead),
+            r.paper,
+        ]
+        for r in summary.itertuples()
+    ]
+    return markdown(head, rows)
+
+
+def headline(summary: pd.DataFrame) -> str:
+    """Return the README's table: of each kind, the problem where our lead is the least."""
+    worst = summary.loc[summary.groupby("kind", sort=False)["lead"].idxmin()]
+    rows = [
+        [r.problem, f"{r.ours} ({r.stages})", r.paper, r.peer, _lead(r.lead)]
+        for r in worst.itertuples()
+    ]
+    return markdown(["Problem", "Default (stages)", "Paper's best", "Best peer", "Lead"], rows)
+
+
+def real_summary(real: pd.DataFrame) -> str:
+    """Say in a sentence how the default did on the real problems."""
+    times = real.pivot(index="problem", columns="solver", values="seconds")
+    ours, best = times["default"], times.drop(columns="default").min(axis=1)
+    solved = ", ".join(
+        f"{name} {np.isfinite(times[name]).sum()} of {times[name].notna().sum()}" for name in LINES
     )
+    return (
+        f"Of the real problems that each solver applies to, it gets x right to 1e-4 on: {solved}. "
+        "The default takes at most three times the best peer's time plus 20 ms on "
+        f"{(ours <= 3 * best + 0.02).sum()}, and at the median {(ours / best).median():.1f} times "
+        "as long.\n"
+    )
+
+
+def chart(summary: pd.DataFrame, real: pd.DataFrame | None) -> Figure:
+    """Draw the leads, and beside them the performance profile if there is one."""
+    figure = Figure(figsize=(11 if real is not None else 7, 4.8), layout="constrained")
+    axes = figure.subplots(1, 1 if real is None else 2, squeeze=False)[0]
+    _leads(axes[0], summary)
+    if real is not None:
+        _profile(axes[1], real)
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.xaxis.set_major_formatter("{x:g}×")
+        ax.minorticks_off()
     return figure
+
+
+def _leads(ax: Axes, summary: pd.DataFrame) -> None:
+    leads, places = summary["lead"].to_numpy(), np.arange(len(summary))
+    ax.barh(places, leads - 1, left=1, color=np.where(leads >= 1, AHEAD, BEHIND), height=0.7)
+    for place, lead, peer in zip(places, leads, summary["peer"], strict=True):
+        name = peer.split(",")[0]
+        ax.text(max(lead, 1) * 1.05, place, f"{lead:.2g}× {name}", va="center", fontsize=8.5)
+    ax.axvline(1, color="black", linewidth=0.8)
+    ax.set(
+        xscale="log", xlim=(min(leads.min(), 1) / 1.3, 4 * leads.max()), xticks=[0.5, 1, 2, 5, 10]
+    )
+    ax.set_yticks(places, summary["problem"], fontsize=9)
+    ax.invert_yaxis()
+    ax.set(xlabel="best peer's time over the default's", title="Lead")
+
+
+def _profile(ax: Axes, real: pd.DataFrame) -> None:
+    times = real.pivot(index="problem", columns="solver", values="seconds").fillna(np.inf)
+    ratios, factors = times.div(times.min(axis=1), axis=0), np.geomspace(1, 100, 300)
+    for name, style in LINES.items():
+        ax.plot(factors, [(ratios[name] <= f).mean() for f in factors], label=name, **style)
+    ax.set(xscale="log", xlim=(1, 100), ylim=(0, 1.02), xticks=[1, 3, 10, 30, 100])
+    ax.set(xlabel="within this factor of the fastest solver", ylabel="share of problems solved")
+    ax.set_title(f"{len(times)} problems from SuiteSparse and Netlib")
+    ax.grid(color="0.92")
+    ax.legend(frameon=False, loc="center right")
 
 
 def fill(path: Path, name: str, text: str) -> None:

@@ -14,7 +14,6 @@ from typing import Any
 import kaczmarz
 import numba
 import numpy as np
-import pandas as pd
 
 import bregman_kaczmarz as bk
 
@@ -35,7 +34,7 @@ def _bare(A: np.ndarray, b: np.ndarray, norms2: np.ndarray, rows: np.ndarray) ->
     return x
 
 
-def _medians(calls: dict[Any, Callable[[], object]], rounds: int = 15) -> dict[Any, float]:
+def medians(calls: dict[Any, Callable[[], object]], rounds: int = 15) -> dict[Any, float]:
     """Time the calls in turns, after one round to warm up."""
     times: dict[Any, list[float]] = {name: [] for name in calls}
     for _ in range(rounds + 1):
@@ -59,7 +58,7 @@ def dense_rows() -> Iterator[Row]:
     for kind in "SVRandom", "Cyclic":
         calls[kind] = partial(getattr(kaczmarz, kind).solve, A, b, tol=None, maxiter=few)
     calls["tested"] = partial(kaczmarz.SVRandom.solve, A, b, tol=1e-300, maxiter=few)
-    ns = {name: 1e9 * seconds / steps for name, seconds in _medians(calls).items()}
+    ns = {name: 1e9 * seconds / steps for name, seconds in medians(calls).items()}
     yield "Dense step, n = 500", ", ".join(f"{n} {ns[n]:.0f} ns" for n in NAMES.values())
     yield (
         "ESRK and EM, in REM steps",
@@ -92,7 +91,7 @@ def sparse_rows() -> Iterator[Row]:
         b = A @ bk.problems.sparse_vector(A.shape[1], A.shape[1] // 10)
         calls[size, None] = _stepping(A, b, 1, 0, method="bk")
         calls |= {(size, name): _stepping(A, b, 1, steps, method=m) for m, name in NAMES.items()}
-    seconds = _medians(calls, rounds=5)
+    seconds = medians(calls, rounds=5)
     for name in NAMES.values():
         small, wide, large = (
             1e9 * (time - seconds[size, None]) / steps
@@ -139,19 +138,19 @@ def start_up() -> Iterator[Row]:
 
     def python(code: str, cache: str) -> str:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         return subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
 
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as other:
         start = time.perf_counter()
         python(SMALL_SOLVE, cache)
         first = time.perf_counter() - start
-        later = _medians({0: partial(python, SMALL_SOLVE, cache)}, rounds=5)[0]
+        later = medians({0: partial(python, SMALL_SOLVE, cache)}, rounds=5)[0]
         count = json.loads(python(SMALL_SOLVE + VECTORS, other))
     yield "New process, import and a 200×500 solve", f"{later:.2f} s; {first:.1f} s the first time"
     yield "Vector multiply-adds in the dense kernel's machine code", str(count)
 
 
-def measure() -> pd.DataFrame:
+def measure() -> list[Row]:
     """Run all of the above."""
-    rows = [row for part in (dense_rows, sparse_rows, memory, start_up) for row in part()]
-    return pd.DataFrame(rows, columns=["What", "Measured"])
+    return [row for part in (dense_rows, sparse_rows, memory, start_up) for row in part()]
