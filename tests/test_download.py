@@ -95,7 +95,23 @@ def test_a_mirror_comes_before_the_collection_and_a_wrong_local_file_is_kept(ser
 
 def test_notices_when_a_matrix_appears(server, tmp_path):
     server.replies = [404, GOOD]
-    assert [on_offer("G/n", [str(tmp_path), server.url]) for _ in range(2)] == [False, True]
+    sources = [str(tmp_path), server.url]
+    assert [on_offer("G/n", sources, EXPECTED) for _ in range(2)] == [False, True]
+
+
+def test_what_arrives_whole_but_unreadable_is_asked_for_once(server, tmp_path):
+    content = b"MATLAB 9.9 MAT-file".ljust(200)
+    server.replies, sources = [(content, len(content))], [str(tmp_path), server.url]
+    with pytest.raises(UnavailableError, match="arrives, but cannot be read") as caught:
+        fetch("G/n", sources, EXPECTED)
+    assert not on_offer("G/n", sources, EXPECTED, caught.value.rejected)
+    assert len(server.asked) == 1
+
+
+def test_a_failed_handshake_is_not_called_no_connection(server, tmp_path):
+    sources = [str(tmp_path), server.url.replace("http:", "https:")]
+    with pytest.raises(UnavailableError, match="certificate"):
+        fetch("G/n", sources, EXPECTED, retries=0, timeout=2)
 
 
 def test_the_digest_is_of_the_content():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import shutil
 import tempfile
@@ -20,9 +21,23 @@ from .._basics.types import Matrix
 from .._files.read import read_matrix
 from .._files.write import atomic
 
+UNREADABLE = "it arrives, but cannot be read"
+
 
 class UnavailableError(Exception):
-    """No source has the matrix."""
+    """No source has the matrix. `rejected` lists the URLs that sent something else."""
+
+    def __init__(self, message: str, rejected: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.rejected = list(rejected)
+
+
+class WrongError(ValueError):
+    """A file holds another matrix than the manifest describes."""
+
+
+class UnreadableError(Exception):
+    """A MATLAB file has arrived whole, but cannot be read. Asking again will not help."""
 
 
 def digest(A: Matrix) -> str:
@@ -40,30 +55,30 @@ def verified(path: str | Path, expected: Mapping[str, Any]) -> Matrix:
     found = {"shape": list(A.shape), "nonzeros": int((A != 0).sum()), "sha256": digest(A)}
     for key, value in found.items():
         if expected.get(key, value) != value:
-            raise ValueError(f"wrong content: {key} is {value}, not {expected[key]}")
+            raise WrongError(f"wrong content: {key} is {value}, not {expected[key]}")
     return A
 
 
 def _locate(source: str, name: str) -> str | Path:
     if source.startswith(("http://", "https://")):
-        return f"{source.rstrip('/')}/{name}.mat"
+        return source if source.endswith(".mat") else f"{source.rstrip('/')}/{name}.mat"
     folder = url2pathname(urlparse(source).path) if source.startswith("file://") else source
     return Path(folder, f"{name}.mat").expanduser()
 
 
-def on_offer(name: str, sources: Sequence[str]) -> bool:
-    """Tell quickly whether some source seems to have the matrix, without fetching it."""
+def on_offer(
+    name: str, sources: Sequence[str], expected: Mapping[str, Any], rejected: Sequence[str] = ()
+) -> bool:
+    """Tell quickly whether another try makes sense, without fetching anything."""
     for place in (_locate(source, name) for source in sources):
-        try:
+        with contextlib.suppress(OSError, ValueError):  # the first includes all errors of requests
             if isinstance(place, Path):
-                if place.is_file():
-                    return True
-            else:
+                verified(place, expected)
+                return True
+            if place not in rejected:
                 with requests.get(place, stream=True, timeout=3) as response:
                     if response.ok:
                         return True
-        except OSError:  # which includes all errors of requests
-            continue
     return False
 
 
@@ -79,7 +94,7 @@ def fetch(
 
     The first source is a folder; it keeps a copy of what the others supply.
     """
-    failures = []
+    failures, rejected = [], []
     kept = Path(_locate(sources[0], name))
     for place in (_locate(source, name) for source in sources):
         with tempfile.TemporaryDirectory() as scratch:
@@ -89,15 +104,17 @@ def fetch(
                 else:
                     path = _download(place, scratch, expected, retries, timeout)
                 A = verified(path, expected)
-            except (OSError, ValueError, UnavailableError) as error:
+            except (OSError, ValueError, UnavailableError, UnreadableError) as error:
                 failures.append(f"{place}: {_cause(error)}")
+                if isinstance(place, str) and isinstance(error, WrongError | UnreadableError):
+                    rejected.append(place)
                 continue
             if not kept.exists():  # a wrong file there is the user's, and is left alone
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 with atomic(kept) as partial:
                     shutil.copyfile(path, partial)
             return A
-    raise UnavailableError("; ".join(failures))
+    raise UnavailableError("; ".join(failures), rejected)
 
 
 def _download(
@@ -110,7 +127,13 @@ def _download(
             if error.response is not None and error.response.status_code in (401, 403, 404, 410):
                 raise UnavailableError(_cause(error)) from None  # asking again will not help
             raise
-        verified(path, expected)  # in here, so that pooch retries after wrong content too
+        try:
+            verified(path, expected)  # in here, so that pooch retries after wrong content too
+        except ValueError as error:
+            with Path(path).open("rb") as file:
+                if file.read(6) == b"MATLAB" and not isinstance(error, WrongError):
+                    raise UnreadableError(f"{UNREADABLE}: {error.__cause__}") from None
+            raise
 
     store = pooch.Pooch(folder, "", {"A.mat": None}, {"A.mat": url}, retry_if_failed=retries)
     return Path(store.fetch("A.mat", downloader=download_and_verify))
@@ -123,6 +146,7 @@ def _cause(error: Exception) -> str:
         (FileNotFoundError, "no such file"),
         (requests.Timeout, "timed out"),
         (requests.exceptions.ChunkedEncodingError, "cut off"),
+        (requests.exceptions.SSLError, "its certificate could not be verified"),
         (requests.ConnectionError, "no connection"),
     ):
         if isinstance(error, kind):

@@ -16,13 +16,31 @@ from .. import problems
 from .._basics.types import Matrix
 from .._files.read import read_matrix
 from .._files.write import atomic, write_text
-from .download import UnavailableError, digest, fetch, on_offer
+from .download import UNREADABLE, UnavailableError, digest, fetch, on_offer
 
 
-def sources(config: Mapping[str, Any]) -> list[str]:
-    """Return where to look for SuiteSparse matrices, in order."""
-    places = config["data"], os.environ.get("SUITESPARSE_MIRROR"), config["download"]["collection"]
+def sources(config: Mapping[str, Any], name: str) -> list[str]:
+    """Return where to look for a SuiteSparse matrix, in order."""
+    download = config["download"]
+    places = [config["data"], os.environ.get("SUITESPARSE_MIRROR"), download["collection"]]
+    if download["collection"]:  # without it, the run is meant to stay offline
+        places.append(download.get("also", {}).get(name))
     return [place for place in places if place]
+
+
+def _expected(manifest: str, name: str) -> Mapping[str, Any]:
+    return tomllib.loads(Path(manifest).read_text(encoding="utf-8")).get(name, {})
+
+
+def _advice(name: str, data: str, error: UnavailableError) -> str:
+    if UNREADABLE in str(error):
+        what = f"To supply it, convert {name}.mat to MATLAB's -v7 format and save it as"
+    else:
+        what = f"To supply it, save the collection's {name}.mat as"
+    return (
+        f"{name} could not be had. {what} {data}/{name}.mat, or set SUITESPARSE_MIRROR to a folder "
+        f"or URL that holds {name}.mat, and run again. Tried {error}."
+    )
 
 
 def prepare(
@@ -36,21 +54,20 @@ def prepare(
         size, step, rays = (spec["fan_beam"][key] for key in ("size", "angle_step", "rays"))
         A = problems.fan_beam(size, np.arange(0, 360, step), rays, spec["fan_beam"]["distance"])
         note["title"] = "fan beam"
+    elif "ct" in spec:
+        size, views, rays = (spec["ct"][key] for key in ("size", "views", "rays"))
+        A = problems.fan_beam(size, 1 + np.arange(views) * 360 / views, rays)
+        note["title"] = f"CT {size}², {views} views"
     elif "file" in spec:
         A, note["title"] = read_matrix(spec["file"]), Path(spec["file"]).name
     else:
         name = spec["suitesparse"]
         note["title"] = name.partition("/")[2]
-        expected = tomllib.loads(Path(manifest).read_text(encoding="utf-8")).get(name, {})
         patience = {key: config["download"][key] for key in ("retries", "timeout")}
         try:
-            A = fetch(name, sources(config), expected, **patience)
+            A = fetch(name, sources(config, name), _expected(manifest, name), **patience)
         except UnavailableError as error:
-            note["warning"] = (
-                f"{name} could not be had. To supply it, save the collection's {name}.mat as "
-                f"{config['data']}/{name}.mat, or set SUITESPARSE_MIRROR to a folder or URL that "
-                f"holds {name}.mat, and run again. Tried {error}."
-            )
+            note |= {"warning": _advice(name, config["data"], error), "rejected": error.rejected}
             if config["strict"]:
                 raise UnavailableError(note["warning"]) from None
             if "stand_in" not in spec:
@@ -92,8 +109,15 @@ def warning(note_path: str | Path) -> str | None:
     return f"WARNING: the panels of {note['title']} {shown}. {note['warning']}"
 
 
-def forget_failure(note_path: str, spec: Mapping[str, Any], config: Mapping[str, Any]) -> None:
-    """Drop the note of a failed download once another try makes sense, so that it is made."""
-    if warning(note_path) and "suitesparse" in spec:  # noqa: SIM102 (two separate questions)
-        if config["strict"] or on_offer(spec["suitesparse"], sources(config)):
-            Path(note_path).unlink()
+def attempt(
+    note_path: str, spec: Mapping[str, Any], config: Mapping[str, Any], manifest: str
+) -> int:
+    """Count the tries at a matrix. Snakemake makes another whenever the count goes up."""
+    note = read_note(note_path) if Path(note_path).exists() else {}
+    made, name = note.get("attempt", 0), spec.get("suitesparse")
+    if "warning" not in note or name is None:
+        return made
+    places, rejected = sources(config, name), note.get("rejected", ())
+    if config["strict"] or on_offer(name, places, _expected(manifest, name), rejected):
+        return made + 1
+    return made
