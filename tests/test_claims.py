@@ -1,79 +1,79 @@
-"""The rules of claims.md can go either way, and its published column is true to the source."""
+"""The rules of claims.md can go either way, and say so when the trials do not decide."""
 
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
-from oracles import ROOT, reference_file
+from oracles import ROOT
 
-from bregman_kaczmarz._experiments import claims
+from bregman_kaczmarz._experiments import claims, measures
 from bregman_kaczmarz._experiments.aggregate import read_csv
 
-THEIR_NAMES = {"bk": "srk", "exact": "esrk", "em": "hb_opt_beta", "rem": "hb_double_inexact"}
-ON_CURVES = [
-    key
-    for key, claim in claims.CLAIMS.items()
-    if not claim.needs[0].startswith(("table1", "momentum"))
-]
-
-
-def published_curves(name):
-    """The authors' curves as one of our tables. Their row k was taken one spacing later."""
-    theirs = pd.read_csv(reference_file(f"published/{name.replace('_beam', 'beam')}.tsv"), sep="\t")
-    step = theirs["k"] - 1 + theirs["k"].diff().iloc[1]
-    columns = {"median": "median_res", "q25": "quant25_res", "q75": "quant75_res"}
-    columns = columns if "gaussian" in name else {"median": "res", "seconds": "rt"}
-    tables = []
-    for method, label in THEIR_NAMES.items():
-        table = pd.DataFrame({ours: theirs[f"{key}_{label}"] for ours, key in columns.items()})
-        if "seconds" in table:  # their clock is one row behind the residual
-            table["seconds"] = table["seconds"].shift(-1)
-            table["seconds"] = table["seconds"].fillna(table["seconds"].max())
-        tables.append(table.assign(method=method, step=step))
-    return pd.concat(tables)
+FOLDER = ROOT / "paper_figures"
 
 
 @pytest.fixture(scope="module")
 def committed():
-    folder = ROOT / "paper_figures"
-    curves = [read_csv(folder / f"figure{i}.csv") for i in (1, 2, 3, 4)]
-    return claims.by_name(
-        curves, read_csv(folder / "table1.csv"), read_csv(folder / "momentum.csv")
-    )
+    return read_csv(FOLDER / "claims.csv")
 
 
-@pytest.fixture(scope="module")
-def published():
-    return tomllib.loads((ROOT / "data/published.toml").read_text(encoding="utf-8"))
+def verdict(key, table):
+    return claims.judge(claims.CLAIMS[key], table)[-1]
 
 
-@pytest.mark.parametrize("key", ON_CURVES)
-def test_published_figures_follow_from_the_authors_curves(key, published):
-    claim = claims.CLAIMS[key]
-    assert claim.judge(*map(published_curves, claim.needs))[0] == published["claims"][key]
-
-
-def test_committed_claims_follow_from_the_committed_tables(committed, published):
-    text = (ROOT / "paper_figures/claims.md").read_text(encoding="utf-8")
-    assert claims.report(committed, published) == text
+def test_committed_claims_follow_from_the_committed_trials(committed):
+    published = tomllib.loads((ROOT / "data/published.toml").read_text(encoding="utf-8"))
+    text = claims.report(committed, read_csv(FOLDER / "figure1.csv"), published)
+    assert text == (FOLDER / "claims.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
     ("key", "swap"),
-    [("accelerates", "bk"), ("rem_beats_em", "em"), ("variance", "exact"), ("ct_steps", "bk")],
+    [("accelerates", "bk"), ("rem_beats_em", "em"), ("ct_steps", "bk"), ("bk_misses", "bk")],
 )
 def test_swapping_two_methods_overturns_a_verdict(key, swap, committed):
-    claim = claims.CLAIMS[key]
-    table = committed[claim.needs[0]]
-    assert claim.judge(table)[1]
-    assert not claim.judge(table.replace({"method": {"rem": swap, swap: "rem"}}))[1]
+    assert verdict(key, committed) == "holds"
+    swapped = committed.rename(columns={"rem": swap, swap: "rem"})
+    assert verdict(key, swapped) == "**does not hold**"
+
+
+def times(lead, trials=200, scatter=0.3):
+    """Times in which SRK-REM leads by a factor, on trials of very different difficulty."""
+    rng = np.random.default_rng(0)
+    table = np.exp(
+        3 * rng.standard_normal((trials, 1)) + scatter * rng.standard_normal((trials, 4))
+    )
+    wide = pd.DataFrame(table * [lead, lead, lead, 1], columns=["bk", "exact", "em", "rem"])
+    return measures.table({"table1: time": wide.rename_axis("trial")}, {})
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        (times(5), "holds"),
+        (times(2), "**differs in compiled code**"),
+        (times(2.99), "undecided"),
+        (times(3.2, scatter=0), "undecided"),
+        (times(5, trials=6, scatter=2), "undecided"),
+        (times(100, trials=3), "undecided"),
+    ],
+)
+def test_only_a_clear_paired_effect_decides(table, expected):
+    assert verdict("rem_fastest", table) == expected
+
+
+def test_a_failed_run_counts_with_the_common_budget():
+    rows = [("bk", np.inf, 2.0), ("exact", 50, 3.0), ("em", np.inf, 9.0), ("rem", 40, 1.0)]
+    runs = pd.DataFrame(rows, columns=["method", "steps", "spent"]).assign(trial=0, tol=1, target=1)
+    found = dict(measures.of_table(runs))["table1: time"].iloc[0]
+    assert found.to_dict() == {"bk": 2, "exact": 2, "em": 2, "rem": 1}
 
 
 def test_no_verdict_without_the_real_matrix(committed):
-    claim = claims.CLAIMS["landmark_flat"]
-    assert claims.judge(claim, {}) == ("no data", "not tested")
-    ours, verdict = claims.judge(
-        claim, {"landmark": committed["fan_beam"].assign(state="stand-in")}
+    assert verdict("illc1033_flat", committed[:0]) == "not tested"
+    ours, _, words = claims.judge(
+        claims.CLAIMS["illc1033_flat"], committed.assign(state="stand-in")
     )
     assert "stand-in" in ours
-    assert verdict.startswith("not tested")
+    assert words.startswith("not tested")

@@ -111,3 +111,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_compare_runs_the_methods_asked_for(capsys):
+    assert (
+        main(["compare", "A.mtx", "-qo", "f.png", "--trials", "1", "--methods", "sweep,heavy_ball"])
+        == 0
+    )
+    lines = [line for line in capsys.readouterr().out.splitlines() if "median residual" in line]
+    assert [line.split()[0] for line in lines] == ["sweep", "heavy"]

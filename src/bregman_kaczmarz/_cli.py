@@ -15,8 +15,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import Blocks, ConvergenceWarning, Sparse, __version__, read_matrix, read_vector, solve
-from ._basics.types import Matrix, non_negative, whole
-from ._experiments import DEFAULTS, LABELS
+from ._basics.options import choose_method
+from ._basics.types import Matrix, non_negative, one_of, whole
+from ._experiments import CHOICES, DEFAULTS, LABELS
 from ._files.limits import MAX_BYTES
 from ._files.read import read_columns
 from ._files.write import atomic
@@ -71,13 +72,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--workers", type=int, default=1, help="threads for the columns of b (default 1)")
     add("--max-steps", type=float, help="default: a few seconds of work")
 
-    add = command(_compare, "Draw the paper's four methods, over steps and time.").add_argument
+    add = command(
+        _compare, "Draw the paper's four methods, or others, over steps and time."
+    ).add_argument
     add("b", nargs="?", help="right-hand side (default: A times a random sparse vector)")
     add("-o", "--output", required=True, help="the figure: .png, .pdf or .svg")
     add("--lam", type=float, default=DEFAULTS["lam"], help="default %(default)s")
     add("--steps", type=float, help="default: 100 sweeps, fewer on a large matrix")
     add("--trials", type=float, default=DEFAULTS["trials"], help="default %(default)s")
     add("--nonzeros", type=float, help="of the random vector (default: a tenth of its entries)")
+    add("--methods", help=f"with commas, from {', '.join(CHOICES)} (default: the first four)")
+    add("--beta", type=float, help="the momentum of heavy_ball (default 0.5)")
     add("--tol", type=float, help="use the published momentum, with this guard")
     return parser
 
@@ -174,7 +179,7 @@ def _solve(args: argparse.Namespace) -> int:
 def _compare(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from ._experiments import aggregate, plots, runs
+    from ._experiments import aggregate, plots, runs, trials
 
     _check_output(args, (".png", ".pdf", ".svg"))
     spec: dict[str, Any] = DEFAULTS | {"lam": non_negative("--lam", args.lam)}
@@ -183,17 +188,21 @@ def _compare(args: argparse.Namespace) -> int:
             spec[name] = whole(f"--{name}", getattr(args, name), 1)
     if args.tol is not None:
         spec["tol"] = non_negative("--tol", args.tol)
+    if args.beta is not None:
+        spec["beta"] = choose_method("heavy_ball", beta=args.beta).beta
+    names = LABELS if args.methods is None else args.methods.replace(" ", "").split(",")
+    spec["methods"] = [one_of("method", name, CHOICES) for name in dict.fromkeys(names)]
     A, b = _read_system(args)
     seed = whole("--seed", args.seed, 0)
-    next(runs.trials(A, spec, seed, b))  # any mistake shows here, before the bar does
-    with tqdm(total=len(LABELS) * spec["trials"], unit="run", disable=args.quiet) as bar:
+    trials.Trial(A, spec, seed, 0, b)  # any mistake shows here, before the bar does
+    with tqdm(total=len(spec["methods"]) * spec["trials"], unit="run", disable=args.quiet) as bar:
         table = runs.curves(A, spec, seed, b, bar.update)
     note = {"title": Path(args.A).name, "state": "real", "shape": A.shape}
     table = aggregate.summarise_curves(table, "compare", note, spec)
     plots.save(plots.residual_figure(table), args.output)
     for row in table[table["step"] == table["step"].max()].itertuples():
         print(
-            f"{LABELS[row.method]:8} median residual {row.median:.2e} "
+            f"{CHOICES[row.method]:8} median residual {row.median:.2e} "
             f"after {row.step:,} steps and {row.seconds:.2g} s"
         )
     print(f"Wrote {args.output}.")

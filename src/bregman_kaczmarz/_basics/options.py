@@ -38,12 +38,12 @@ class Method:
 
 def choose_method(
     name: str,
-    step_size: str | None,
-    beta: float | None,
-    momentum: str | None,
-    tol: float | None,
-    restart: int | None,
-    memory: int | None,
+    step_size: str | None = None,
+    beta: float | None = None,
+    momentum: str | None = None,
+    tol: float | None = None,
+    restart: int | None = None,
+    memory: int | None = None,
 ) -> Method:
     """Check the options, and refuse one that the method would silently ignore."""
     one_of("method", name, ("auto", *NAMED))

@@ -12,17 +12,23 @@ import pandas as pd
 from .._files.write import atomic
 
 QUANTILES = {"min": 0.0, "q25": 0.25, "median": 0.5, "q75": 0.75, "max": 1.0}
+FORMULA = r"'*[-=+@\t\r]"
 
 
 def read_csv(path: str | Path) -> pd.DataFrame:
     """Read one of our tables; names such as "NA" or "007" stay text."""
     text = dict.fromkeys(("experiment", "title", "state"), str)
-    return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+    table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+    if "title" in table:
+        table["title"] = table["title"].str.replace(f"^'(?={FORMULA})", "", regex=True)
+    return table
 
 
 def write_csv(table: pd.DataFrame, path: str | Path, digits: int = 4) -> None:
     """Write a table atomically. Counts of steps keep all their digits."""
     counts = {name: "Int64" for name in ("step", "trials", "cap") if name in table}
+    if "title" in table:  # a leading quote keeps a spreadsheet from running it
+        table = table.assign(title=table["title"].str.replace(f"^(?={FORMULA})", "'", regex=True))
     with atomic(path) as scratch:
         table.astype(counts).to_csv(scratch, index=False, float_format=f"%.{digits}g")
 
@@ -33,11 +39,13 @@ def _quantiles(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame({"trials": groups.size()} | columns)
 
 
-def _labelled(
+def labelled(
     table: pd.DataFrame, name: str, note: Mapping[str, Any], spec: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Say in every row what it shows, so that a stand-in cannot pass for the real matrix."""
-    title = "stand-in for " * (note["state"] == "stand-in") + spec.get("title", note["title"])
+    title = spec.get("title", note["title"])
+    if note["state"] == "stand-in":
+        title = f"stand-in for {title}"
     if "shape" in note:
         title += " ({}×{}), λ = {:g}".format(*note["shape"], spec["lam"])
     labels = {"experiment": name, "title": title, "state": note["state"]}
@@ -53,7 +61,7 @@ def summarise_curves(
         if "seconds" in runs:
             table["seconds"] = runs.groupby(["method", "step"], sort=False)["seconds"].median()
         runs = table.reset_index()
-    return _labelled(runs, name, note, spec)
+    return labelled(runs, name, note, spec)
 
 
 def summarise_tols(
@@ -66,7 +74,7 @@ def summarise_tols(
             step=spec["steps"], goal=goal, needed=groups["needed"].median()
         )
         runs = table.assign(rise=groups["rise"].max()).reset_index()
-    return _labelled(runs, name, note, spec)
+    return labelled(runs, name, note, spec)
 
 
 def summarise_times(runs: pd.DataFrame, cap: int) -> pd.DataFrame:

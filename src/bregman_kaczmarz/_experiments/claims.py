@@ -1,277 +1,250 @@
-"""The empirical claims of the paper's Section 5, each with a rule that our tables decide."""
+"""The empirical claims of the paper's Section 5, each with a rule that our trials decide."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._basics.types import Array
 from . import LABELS
-from .tables import markdown
+from .evidence import CONFIDENCE, FEWEST, MACHINE, Effect, estimate, verdict
+from .tables import markdown, plain
 
-Finding = tuple[str, bool | None]  # our figure, and whether the claim holds, if that can be told
-OTHERS = ["exact", "em", "rem"]
+OTHERS = "exact", "em", "rem"
 SMALL, LARGE = "gaussian_lam0.1", "gaussian_lam5"
+ABOVE, BELOW = True, False
+PREFACE = f"""\
+# The claims of Section 5
+
+Computed by the pipeline from the trials in `claims.csv`. The rules are our reading of the paper.
+
+- **Ours** compares the methods within each trial. A/B is the median over trials of A's value over
+  B's, with a {CONFIDENCE:.0%} bootstrap interval.
+- **A run that fails is censored,** not dropped: it counts with all the steps or the time that it
+  was given. In a claim on time, all methods are given the same time.
+- **The verdict** is "undecided" if an interval straddles the rule, or with under {FEWEST} trials.
+  For times the interval is widened by a factor {MACHINE:g} each way, since machines vary.
+- **The authors timed MATLAB,** and we time compiled code, on the machine in `provenance.json`.
+  Where the two rank the methods otherwise, the claim "differs in compiled code". That says nothing
+  against their measurement.
+- **Published** has the paper's own figures, or those of the median curves in the authors'
+  repository (MaxiWk/Minimal-error-momentum-Bregman-Kaczmarz). They ran 50 trials in Experiment I,
+  and one elsewhere.
+"""
 
 
 class Claim(NamedTuple):
-    """A claim, the tables that bear on it, and how they are judged."""
+    """A claim, our reading of it, and the effects that must all be as claimed."""
 
     text: str
     rule: str
-    needs: tuple[str, ...]
-    judge: Callable[..., Finding]
+    effects: Sequence[Effect]
+    timed: bool = False
 
 
-def _listed(values: Mapping[str, float] | pd.Series, form: str = ".2g", unit: str = "") -> str:
-    return ", ".join(
-        f"{label} {f'{values[m]:{form}}{unit}' if np.isfinite(values[m]) else 'never'}"
-        for m, label in LABELS.items()
-        if m in values
+def _median(values: Array) -> Array:
+    return np.median(values, axis=-1)
+
+
+def _decades(values: Array) -> Array:
+    return np.subtract(*np.quantile(np.log10(values), [0.75, 0.25], axis=-1))
+
+
+def ratios(
+    measure: str, tops: Iterable[str], bottoms: Iterable[str], above: bool, bound: float
+) -> list[Effect]:
+    """Return the median over trials of each top's value over each bottom's."""
+    return [
+        Effect(
+            f"{LABELS[top]}/{LABELS[bottom]}", ((measure, top), (measure, bottom)),
+            lambda a, b: _median(a / b), above, bound,
+        )
+        for top in tops
+        for bottom in bottoms
+    ]  # fmt: skip
+
+
+def fastest(measure: str, method: str, factor: float = 1) -> list[Effect]:
+    """Return each other method's time over that of `method`."""
+    return ratios(measure, [other for other in LABELS if other != method], [method], ABOVE, factor)
+
+
+def share(
+    measure: str, method: str, above: bool, bound: float, over: float | None = None
+) -> Effect:
+    """Return the mean of a measure, or the share of trials in which it exceeds `over`."""
+    label = LABELS[method] if over is None else measure.partition(", ")[2]
+    return Effect(
+        label, ((measure, method),), lambda v: np.mean(v if over is None else v > over, axis=-1),
+        above, bound,
+    )  # fmt: skip
+
+
+def _more_for_large_lambda(method: str) -> Effect:
+    samples = tuple(
+        (f"{name}: steps to SRK's end", who) for name in (LARGE, SMALL) for who in ("bk", method)
     )
+    return Effect(LABELS[method], samples, lambda a, b, c, d: _median(a / b / (c / d)), ABOVE, 2)
 
 
-def _at(curves: pd.DataFrame, step: float, column: str = "median") -> pd.Series:
-    return curves[curves["step"] <= step].groupby("method")[column].last()
-
-
-def _until(curves: pd.DataFrame, level: float, clock: str) -> pd.Series:
-    """Return the step or time at which each median first is at or under a level."""
-    first = curves[curves["median"] <= level].groupby("method")[clock].min()
-    return first.astype(float).reindex(list(LABELS), fill_value=np.inf)
-
-
-def _speed_up(curves: pd.DataFrame, clock: str, floor: float) -> pd.Series:
-    needed = _until(curves[curves["step"] > 0], max(_at(curves, np.inf)["bk"], floor), clock)
-    return (needed["bk"] / needed[OTHERS]).fillna(0)
-
-
-def _accelerates(curves: pd.DataFrame) -> Finding:
-    last = _at(curves, np.inf)
-    return _listed(last), bool((last[OTHERS] <= last["bk"] / 10).all())
-
-
-def _more_for_large_lambda(large: pd.DataFrame, small: pd.DataFrame) -> Finding:
-    a, b = (_speed_up(curves, "step", floor=1e-4) for curves in (large, small))
-    text = f"λ = 5: {_listed(a, '.1f', '×')}; λ = 0.1: {_listed(b, '.1f', '×')}"
-    return text, bool((a >= 2 * b).all())
-
-
-def _rem_beats_em(curves: pd.DataFrame) -> Finding:
-    medians = _at(curves, 1000)[["em", "rem"]]
-    return _listed(medians), medians["rem"] < medians["em"]
-
-
-def _rem_like_exact(curves: pd.DataFrame) -> Finding:
-    steps = _until(curves, 1e-2, "step")[["exact", "rem"]]
-    return _listed(steps, ",.0f"), np.isfinite(steps.max()) and steps.max() <= 1.5 * steps.min()
-
-
-def _exact_varies_more(curves: pd.DataFrame) -> Finding:
-    spread = np.log10(_at(curves, 1000, "q75") / _at(curves, 1000, "q25"))[["exact", "rem"]]
-    return _listed(spread, ".1f"), spread["exact"] > spread["rem"]
-
-
-def _table(table: pd.DataFrame) -> pd.DataFrame:
-    rows = (table["tol"] == table["tol"].iloc[0]) & (table["target"] == table["target"].min())
-    return table[rows].set_index("method")
-
-
-def _exact_costs_more(table: pd.DataFrame) -> Finding:
-    rows = _table(table).loc[["exact", "rem"]]
-    cost = 1e9 * rows["mean_seconds"] / rows["mean_steps"]
-    return _listed(cost, ".0f", " ns"), cost["exact"] > cost["rem"]
-
-
-def _rem_by_far_fastest(table: pd.DataFrame) -> Finding:
-    mean = 1e3 * _table(table)["mean_seconds"]
-    return _listed(mean, ".2f", " ms"), 3 * mean["rem"] < mean.drop("rem").min()
-
-
-def _em_does_not_pay(table: pd.DataFrame) -> Finding:
-    mean = 1e3 * _table(table)["mean_seconds"][["exact", "em"]]
-    return _listed(mean, ".2f", " ms"), mean["em"] > mean["exact"]
-
-
-def _only_bk_misses(table: pd.DataFrame) -> Finding:
-    rows = _table(table)
-    missed = rows["trials"] - rows["reached"]
-    return _listed(missed, "d"), missed["bk"] > 0 and not missed[OTHERS].any()
-
-
-def _large_tol_is_slow(table: pd.DataFrame) -> Finding:
-    row, usual = table[table["target"] == table["target"].min()].iloc[-1], _table(table).loc["em"]
-    text = f"{row.trials - row.reached} miss, against {usual.trials - usual.reached:.0f}"
-    return text, row.reached < usual.reached
-
-
-def _first_in_time(method: str, level: float, curves: pd.DataFrame) -> Finding:
-    time = 1e3 * _until(curves, level, "seconds")
-    return _listed(time, ".3g", " ms"), (
-        time[method] < time.drop(method).min() if np.isfinite(time.min()) else None
-    )
-
-
-def _not_accelerated(curves: pd.DataFrame) -> Finding:
-    last = _at(curves, np.inf)
-    return _listed(last), bool((last[OTHERS] > last["bk"] / 2).all())
-
-
-def _only_rem_keeps_up(curves: pd.DataFrame) -> Finding:
-    end = curves[curves["method"] == "bk"]["seconds"].max()
-    level = _at(curves[curves["seconds"] <= end], np.inf)
-    worse = level[OTHERS] > 1.5 * level["bk"]
-    return _listed(level), worse.tolist() == [True, True, False]
-
-
-def _all_faster_in_steps(curves: pd.DataFrame) -> Finding:
-    gain = _speed_up(curves, "step", floor=1e-6)
-    return _listed(gain, ".1f", "×"), bool((gain > 1).all())
-
-
-def _only_rem_faster_in_time(curves: pd.DataFrame) -> Finding:
-    gain = _speed_up(curves, "seconds", floor=1e-6)
-    return _listed(gain, ".2f", "×"), gain["rem"] > 1 >= gain["em"]
-
-
-def _em_at(table: pd.DataFrame, tol: float) -> pd.Series:
-    rows = table[(table["method"] == "em") & (table["tol"] > 0)]
-    return rows.loc[np.abs(np.log(rows["tol"] / tol)).idxmin()]
-
-
-def _eps_is_good(table: pd.DataFrame) -> Finding:
-    row = _em_at(table, 2.2e-16)
-    return f"median {row['median']:.2g}, worst {row['max']:.2g}", row["median"] < 1e-6
-
-
-def _eps_oscillates(table: pd.DataFrame) -> Finding:
-    small, large = _em_at(table, 2.2e-16)["rise"], _em_at(table, 1e-6)["rise"]
-    return f"tol = ε: {small:.2g}×; tol = 1e-6: {large:.2g}×", small > 1e3 >= large
-
-
-_LEVEL = "to SRK's last median"
+_AT_1000, _TO_1E_2 = f"{LARGE}: residual at 1000", f"{LARGE}: steps to 1e-2"
+_WHEN_SRK_ENDS = "landmark: residual when SRK ends"
 CLAIMS = {
     "accelerates": Claim(
         "At λ = 5 all three modifications accelerate SRK significantly.",
-        "Last median residual: each at most a tenth of SRK's.", (LARGE,), _accelerates),
+        "Last residual: each ratio above 10.",
+        ratios(f"{LARGE}: last residual", ["bk"], OTHERS, ABOVE, 10)),
     "large_lambda": Claim(
         "They do so much more than at λ = 0.1.",
-        f"Speed-up in steps {_LEVEL}, or to 1e-4: each at least twice as large.",
-        (LARGE, SMALL), _more_for_large_lambda),
+        "Speed-up in steps to SRK's last residual, or to 1e-4; at λ = 5 over λ = 0.1: "
+        "each above 2.",
+        [_more_for_large_lambda(method) for method in OTHERS]),
     "rem_beats_em": Claim(
         "SRK-REM accelerates more than SRK-EM.",
-        "Median residual at step 1,000, λ = 5: lower.", (LARGE,), _rem_beats_em),
+        "Residual at step 1,000, λ = 5: above 1.",
+        ratios(_AT_1000, ["em"], ["rem"], ABOVE, 1)),
     "rem_like_exact": Claim(
         "In the median, SRK-REM is comparable to ESRK.",
-        "Steps to a median of 1e-2: within a factor 1.5.", (LARGE,), _rem_like_exact),
+        "Steps to 1e-2: both below 1.5.",
+        ratios(_TO_1E_2, ["rem"], ["exact"], BELOW, 1.5)
+        + ratios(_TO_1E_2, ["exact"], ["rem"], BELOW, 1.5)),
     "variance": Claim(
         "ESRK varies more between instances than SRK-REM.",
-        "Decades between the quartiles at step 1,000: more.", (LARGE,), _exact_varies_more),
+        "Decades between the quartiles at step 1,000: above 0.",
+        [Effect("ESRK − SRK-REM", ((_AT_1000, "exact"), (_AT_1000, "rem")),
+                lambda a, b: _decades(a) - _decades(b), ABOVE, 0)]),
     "step_cost": Claim(
         "A step of ESRK costs more than one of SRK-REM.",
-        "Mean time per step in Table 1: higher.", ("table1",), _exact_costs_more),
+        "Time per step in Table 1: above 1.",
+        ratios("table1: time per step", ["exact"], ["rem"], ABOVE, 1), timed=True),
     "rem_fastest": Claim(
         "SRK-REM needs by far the least time to 1e-6.",
-        "Mean time of the trials that get there: under a third of the next best.",
-        ("table1",), _rem_by_far_fastest),
+        "Time: each above 3.", fastest("table1: time", "rem", 3), timed=True),
     "em_does_not_pay": Claim(
         "SRK-EM does not pay off against ESRK.",
-        "Mean time to 1e-6: higher.", ("table1",), _em_does_not_pay),
+        "Time to 1e-6: above 1.", ratios("table1: time", ["em"], ["exact"], ABOVE, 1), timed=True),
     "bk_misses": Claim(
-        "Only SRK can fail to reach 1e-6 in 100,000 steps.",
-        "Trials that miss: some for SRK, none for the others.", ("table1",), _only_bk_misses),
+        "Only SRK fails to reach 1e-6 in 100,000 steps.",
+        "Share of trials that miss: above 0.05 for SRK alone. "
+        "A rarer miss may not show in 50 trials.",
+        [share("table1: missed", method, method == "bk", 0.05) for method in LABELS]),
     **{f"{name}_early": Claim(
         f"On {name}, SRK-REM is at first the fastest in time.",
-        "Time to a median of 1e-2: least.", (name,), partial(_first_in_time, "rem", 1e-2))
+        "Time to 1e-2: each above 1.", fastest(f"{name}: time to 1e-2", "rem"), timed=True)
        for name in ("ash85", "well1033")},
     **{f"{name}_late": Claim(
         f"On {name}, SRK-EM is the fastest for small residuals.",
-        "Time to a median of 1e-8: least.", (name,), partial(_first_in_time, "em", 1e-8))
+        "Time to 1e-8: each above 1.", fastest(f"{name}: time to 1e-8", "em"), timed=True)
        for name in ("ash85", "well1033")},
     **{f"{name}_flat": Claim(
         f"On {name}, SRK is not visibly accelerated.",
-        "Last median residual: none under half of SRK's.", (name,), _not_accelerated)
+        "Last residual: each below 2.", ratios(f"{name}: last residual", ["bk"], OTHERS, BELOW, 2))
        for name in ("illc1033", "landmark")},
     "landmark_time": Claim(
         "On landmark, all but SRK-REM do worse than SRK in time.",
-        "Median residual when SRK ends: over 1.5 times SRK's for ESRK and SRK-EM only.",
-        ("landmark",), _only_rem_keeps_up),
+        "Residual when SRK ends: above 1.5, but below it for SRK-REM.",
+        ratios(_WHEN_SRK_ENDS, ["exact", "em"], ["bk"], ABOVE, 1.5)
+        + ratios(_WHEN_SRK_ENDS, ["rem"], ["bk"], BELOW, 1.5), timed=True),
     "ct_steps": Claim(
         "On the CT matrix, all modifications need fewer steps.",
-        f"Speed-up in steps {_LEVEL}, or to 1e-6: each above 1.",
-        ("fan_beam",), _all_faster_in_steps),
+        "Steps to SRK's last residual, or to 1e-6: each above 1.",
+        ratios("fan_beam: steps to SRK's end", ["bk"], OTHERS, ABOVE, 1)),
     "ct_time": Claim(
         "There, of the two momentum methods only SRK-REM saves time.",
-        f"Speed-up in time {_LEVEL}, or to 1e-6: above 1 for SRK-REM, not for SRK-EM.",
-        ("fan_beam",), _only_rem_faster_in_time),
+        "Time to 1e-6: above 1 for SRK-REM, below 1 for SRK-EM.",
+        ratios("fan_beam: time to 1e-6", ["bk"], ["rem"], ABOVE, 1)
+        + ratios("fan_beam: time to 1e-6", ["bk"], ["em"], BELOW, 1), timed=True),
     "eps_good": Claim(
         "In Experiment I, tol = ε is a good choice for SRK-EM.",
-        "Last median residual, λ = 5: under 1e-6.", (f"momentum/{LARGE}",), _eps_is_good),
+        "Median of the last residual, λ = 5: below 1e-6.",
+        [Effect("SRK-EM", ((f"{LARGE}: last residual, tol eps", "em"),), _median, BELOW, 1e-6)]),
     "large_tol": Claim(
         "There, tol = 1e-6 keeps SRK-EM from reaching 1e-6 in 100,000 steps.",
-        "More trials miss than with the tol of Table 1.", ("table1",), _large_tol_is_slow),
+        "Share of trials that miss, less that with the tol of Table 1: above 0.05.",
+        [share("table1: missed only with the large tol", "em", ABOVE, 0.05)]),
     "eps_oscillates": Claim(
         "In Experiment II, SRK-EM oscillates with tol = ε but not with 1e-6.",
-        "Worst rise of the residual over its least value so far, on ash85: over 1,000× only at ε.",
-        ("momentum/ash85",), _eps_oscillates),
+        "Share of trials on ash85 whose residual rises 1,000-fold: above 0.1 at ε, "
+        "below it at 1e-6.",
+        [share(f"ash85: rise, tol {tol}", "em", tol == "eps", 0.1, over=1e3)
+         for tol in ("eps", "1e-6")]),
 }  # fmt: skip
+NEEDED = {name for claim in CLAIMS.values() for e in claim.effects for name, _ in e.samples}
 
 
-def by_name(
-    curves: Iterable[pd.DataFrame], table1: pd.DataFrame, momentum: pd.DataFrame
-) -> dict[str, pd.DataFrame]:
-    """Index the tables by the names that claims use."""
-    tables = {name: part for table in curves for name, part in table.groupby("experiment")}
-    tables |= {f"momentum/{name}": part for name, part in momentum.groupby("experiment")}
-    return tables | {"table1": table1}
+def _number(value: float) -> str:
+    return f"{value:.2g}" if not 100 <= value < 1e4 else f"{value:.0f}"
 
 
-def judge(claim: Claim, tables: Mapping[str, pd.DataFrame]) -> tuple[str, str]:
-    """Return our figure and the verdict."""
-    used = [tables.get(name) for name in claim.needs]
-    states = {"missing" if t is None else t.iloc[0].get("state") for t in used}
-    if "missing" in states:
-        return "no data", "not tested"
-    ours, holds = claim.judge(*used)
-    verdict = "undecided" if holds is None else "holds" if holds else "**does not hold**"
-    if "stand-in" in states:
-        return f"stand-in: {ours}", f"not tested; {verdict} on the stand-in"
-    return ours, verdict
+def judge(claim: Claim, measures: pd.DataFrame) -> tuple[str, str, str]:
+    """Return our figures, the number of trials, and the verdict."""
+    names = {name for effect in claim.effects for name, _ in effect.samples}
+    used = measures[measures["measure"].isin(names)]
+    if set(used["measure"]) != names:
+        return "no data", "0", "not tested"
+    wide = used.pivot(index="trial", columns="measure", values=list(LABELS))
+    figures, estimates = [], []
+    for effect in claim.effects:
+        samples = wide[[(method, name) for name, method in effect.samples]].dropna().to_numpy().T
+        found = estimate(effect, list(samples), claim.timed)
+        interval = (
+            f" ({_number(found.low)} to {_number(found.high)})" if len(samples[0]) >= FEWEST else ""
+        )
+        figures.append(f"{effect.label} {_number(found.value)}{interval}")
+        estimates.append(found)
+    failure = "**differs in compiled code**" if claim.timed else "**does not hold**"
+    words = {True: "holds", None: "undecided", False: failure}[verdict(estimates)]
+    if "stand-in" in set(used["state"]):
+        return (
+            f"stand-in: {'; '.join(figures)}",
+            str(len(samples[0])),
+            f"not tested; {words} on the stand-in",
+        )
+    return "; ".join(figures), str(len(samples[0])), words
 
 
-def _quartile_rows(tables: Mapping[str, pd.DataFrame], published: Any) -> Iterable[list[str]]:
+def _quartile_rows(curves: pd.DataFrame, published: Any) -> Iterable[list[str]]:
     for entry in published:
-        curves = tables.get(entry["experiment"])
-        if curves is None or entry["step"] not in curves["step"].to_numpy():
-            continue
-        for method, label in LABELS.items():
-            ours, (low, _, high) = _at(curves, entry["step"])[method], entry[method]
-            where = [curves["title"].iloc[0], f"{entry['step']:,}", label]
-            quartiles = " / ".join(f"{value:.2g}" for value in entry[method])
-            yield [*where, quartiles, f"{ours:.2g}", "yes" if low <= ours <= high else "**no**"]
+        there = curves[
+            (curves["experiment"] == entry["experiment"]) & (curves["step"] == entry["step"])
+        ]
+        for row in there[there["method"].isin(LABELS)].itertuples():
+            low, _, high = theirs = entry[row.method]
+            quartiles = (
+                " / ".join(f"{v:.2g}" for v in three)
+                for three in (theirs, (row.q25, row.median, row.q75))
+            )
+            within = "yes" if low <= row.median <= high else "**no**"
+            yield [
+                plain(row.title),
+                f"{entry['step']:,}",
+                LABELS[row.method],
+                *quartiles,
+                f"{row.trials:.0f}",
+                within,
+            ]
 
 
-def report(tables: Mapping[str, pd.DataFrame], published: Mapping[str, Any]) -> str:
-    """Return claims.md."""
+def report(measures: pd.DataFrame, curves: pd.DataFrame, published: Mapping[str, Any]) -> str:
+    """Return claims.md, from the measures of all trials and the tables of the figures."""
     rows = [
-        [claim.text, claim.rule, published["claims"][key], *judge(claim, tables)]
+        [claim.text, claim.rule, published["claims"][key], *judge(claim, measures)]
         for key, claim in CLAIMS.items()
     ]
     quartiles = markdown(
-        ["Problem", "Step", "Method", "Published 25% / 50% / 75%", "Our median", "Within"],
-        _quartile_rows(tables, published["quartiles"]),
+        [
+            "Problem",
+            "Step",
+            "Method",
+            "Published 25% / 50% / 75%",
+            "Ours",
+            "Trials",
+            "Our median within",
+        ],
+        _quartile_rows(curves, published["quartiles"]) if "step" in curves else [],
     )
-    return (
-        "# The claims of Section 5\n\n"
-        "Computed by the pipeline from the tables in this folder. The rules are our reading of "
-        "the paper's words. Published figures are from the paper, or from the same rule applied "
-        "to the curves in the authors' repository "
-        "(MaxiWk/Minimal-error-momentum-Bregman-Kaczmarz). They timed MATLAB, and outside "
-        "Experiment I ran one trial; we time compiled code, on the machine in `provenance.json`. "
-        "A verdict on time can change with the machine, above all where it is close.\n\n"
-        + markdown(["Claim", "Rule", "Published", "Ours", "Verdict"], rows)
-        + f"\n## Figure 1 against the published quartiles\n\n{quartiles}"
-    )
+    claims = markdown(["Claim", "Rule", "Published", "Ours", "Trials", "Verdict"], rows)
+    return f"{PREFACE}\n{claims}\n## Figure 1 against the published quartiles\n\n{quartiles}"

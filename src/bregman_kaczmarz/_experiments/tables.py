@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -16,6 +17,11 @@ def markdown(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Lay out a Markdown table."""
     lines = [head, ["---"] * len(head), *rows]
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def plain(text: str) -> str:
+    """Keep a user's text from being read as Markdown or HTML."""
+    return re.sub(r"([\\`*_\[\]<>|$&])", r"\\\1", " ".join(text.split()))
 
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:
@@ -43,7 +49,7 @@ def _caption(table: pd.DataFrame) -> str:
         "Time until the relative residual first falls below the target in Experiment I, with the "
         f"published form of the momentum and tol = {table['tol'].iloc[0]:g}. A star means that "
         f"some trials did not reach it in {table['cap'].iloc[0]:,} steps; the times leave "
-        "those out. The clock covers the steps alone."
+        "those out, as in the paper. The clock covers the steps alone."
     )
 
 

@@ -6,18 +6,19 @@ import math
 
 import numpy as np
 
-from .._basics import costs
-from .._basics.options import Method
+from .._basics.options import MEMORY, Method
 from .._basics.types import Array, Matrix
 from .._compiled.steps import first_under
+from .._stages.partition import Partition
 from .._stages.rows import CompiledRowSteps
 from .._stages.stage import Task, at_rest
+from .._stages.sweeps import CompiledSweeps
 from .._system.intake import as_system
 from .._system.potential import check_potential
 from ..potentials import Sparse
-from ..sketches import Rows
+from ..sketches import Blocks
 
-BATCH = 100_000  # steps whose rows are drawn at a time
+BATCH = 50_000  # steps whose rows are drawn at a time
 
 
 class Track:
@@ -27,27 +28,42 @@ class Track:
         system = as_system(A, b)
         self.task = Task(system, check_potential(Sparse(lam), system), 0.0)
 
-    def start(self, method: str, tol: float | None, seed: np.random.SeedSequence) -> Stopwatch:
-        """Start a method as in the paper, without restarts. Without a tol, momentum is carried."""
-        rule = Method(method, published=tol is not None, tol=tol or 0.0, restart=0)
-        origin = at_rest(0, np.zeros(self.task.system.n), self.task.phi)
-        return Stopwatch(
-            CompiledRowSteps(self.task, origin, rule, Rows(), np.random.default_rng(seed))
-        )
+    def start(
+        self, method: str, tol: float | None, seed: np.random.SeedSequence,
+        size: int = 1, beta: float = 0.0, memory: int = MEMORY,
+    ) -> Stopwatch:  # fmt: skip
+        """Start a method on blocks of `size` rows, as in the paper: without restarts.
+
+        Without a tol, momentum is carried. "shuffled" is "bk" in the order that "sweep" takes.
+        """
+        task, sketch, rng = self.task, Blocks(size), np.random.default_rng(seed)
+        origin = at_rest(0, np.zeros(task.system.n), task.phi)
+        if method == "sweep":
+            warm_up = CompiledSweeps(task, origin, Blocks(size, order=[0]), rng, memory)
+            warm_up.advance(1)  # so that compiling its momentum is not on the clock
+            return Stopwatch(CompiledSweeps(task, origin, sketch, rng, memory))
+        if method == "shuffled":
+            method, sketch = "bk", Blocks(size, order=Partition(sketch, task.system).shuffled(rng))
+        rule = Method(method, beta=beta, published=tol is not None, tol=tol or 0.0, restart=0)
+        return Stopwatch(CompiledRowSteps(task, origin, rule, sketch, rng))
 
 
 class Stopwatch:
-    """A run that moves only when told to."""
+    """A run that moves only when told to. `sweep` steps are one pass over A."""
 
-    def __init__(self, stage: CompiledRowSteps) -> None:
+    def __init__(self, stage: CompiledRowSteps | CompiledSweeps) -> None:
         self._stage, self._system = stage, stage.task.system
+        self.sweep = int(np.count_nonzero(stage.partition.p))
+
+    def x(self) -> Array:
+        """Return the iterate."""
+        return self._system.native(self._stage.state().x)
 
     def go_to(self, k: int) -> float:
         """Take steps up to step k, and return the seconds that all steps have taken."""
         stage = self._stage
-        batch = min(math.ceil(costs.HEEDS_CTRL_C / stage.cost), BATCH)
         while stage.k < k:
-            stage.advance(int(min(k - stage.k, batch)))
+            stage.advance(int(min(k - stage.k, BATCH)))
         return stage.seconds
 
     def residual(self) -> float:
@@ -58,6 +74,7 @@ class Stopwatch:
     def first_steps_under(self, targets: list[float], most: int) -> list[float]:
         """Use up a new run on a dense A to find the first step under each of falling targets."""
         stage, system = self._stage, self._system
+        assert isinstance(stage, CompiledRowSteps)
         shared = system.A, system.b, stage.norms2, stage.phi, stage.rule, stage.iterate
         picks, k, found = stage.partition.pick(0, most, stage.rng), 0, []
         for target in targets:
