@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from .._files.write import atomic
-from . import LABELS
+from . import LABELS, NAMES
+from .findings import trials
 
 # Okabe and Ito's colours, with dashes that tell the methods apart in grey.
 STYLES: dict[str, dict[str, Any]] = {
@@ -21,13 +24,22 @@ STYLES: dict[str, dict[str, Any]] = {
     "exact": {"color": "#009E73", "linestyle": (0, (5, 2)), "linewidth": 1.6},
     "em": {"color": "#0072B2", "linestyle": (0, (1, 1)), "linewidth": 1.9},
     "rem": {"color": "#D55E00", "linestyle": "-", "linewidth": 1.9},
+    "sweep": {"color": "#7B3294", "linestyle": "-", "linewidth": 2.6},
+    "shuffled": {"color": "#888888", "linestyle": (0, (3, 1, 1, 1)), "linewidth": 1.3},
+    "heavy_ball": {"color": "#E69F00", "linestyle": (0, (5, 2)), "linewidth": 1.6},
+    "arbk": {"color": "#56B4E9", "linestyle": (0, (3, 1, 1, 1)), "linewidth": 1.6},
+    "rarbk": {"color": "#CC79A7", "linestyle": (0, (1, 1)), "linewidth": 1.9},
 }
 RESIDUAL = r"$\|Ax_k-b\|\,/\,\|b\|$"
 FLOOR = 1e-17  # where an exact zero is drawn
+TITLE_WIDTH = 52  # characters
+ENTRY_WIDTH = 1.7  # inches, in the legend
+PLACES = 4  # at which bars show the spread
 
 
-def _grid(rows: int, columns: int, width: float = 8.0) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(width, 2.9 * rows + 0.5), layout="constrained")
+def grid(rows: int, columns: int, width: float = 8.0) -> tuple[Figure, Any]:
+    """Return a figure, and its axes with shape (rows, columns)."""
+    figure = Figure(figsize=(width, 2.9 * rows + 0.8), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False)
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)
@@ -36,11 +48,13 @@ def _grid(rows: int, columns: int, width: float = 8.0) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _titled(ax: Axes, table: pd.DataFrame) -> bool:
+def titled(ax: Axes, table: pd.DataFrame) -> bool:
     """Give a panel its title; tell whether it has anything to show."""
     title, state = table["title"].iloc[0], table["state"].iloc[0]
     weight = "bold" if state == "stand-in" else "normal"
-    ax.set_title(title, fontsize=9.5, fontweight=weight, parse_math=False, wrap=len(title) > 60)
+    # Matplotlib's own wrapping would read dollar signs as mathematics.
+    lines = textwrap.wrap(title, TITLE_WIDTH) + ([] if state == "missing" else [trials(table)])
+    ax.set_title("\n".join(lines), fontsize=9.5, fontweight=weight, parse_math=False)
     if state == "missing":
         message = f"{title} is missing\n(see data/README.md)"
         ax.text(0.5, 0.5, message, ha="center", va="center", color="0.3", parse_math=False)
@@ -55,53 +69,90 @@ def _bands(ax: Axes, x: Any, rows: pd.DataFrame, method: str, **line: Any) -> No
     ax.semilogy(x, y["median"], **STYLES[method], **line)
 
 
-def _panel(ax: Axes, table: pd.DataFrame, over: str) -> None:
-    if not _titled(ax, table):
+def bars(ax: Axes, x: Any, rows: pd.DataFrame, method: str, turn: float) -> None:
+    """Draw the median, and the spread at a few places. `turn` in [0, 1) staggers the methods."""
+    x, y = np.asarray(x), rows.select_dtypes("number").clip(lower=FLOOR)
+    ax.semilogy(x, y["median"], **STYLES[method])
+    spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
+    wanted = spaced(x[0], x[-1], 101)[
+        (100 * (np.arange(PLACES) + 0.5 + turn / 2) / PLACES).astype(int)
+    ]
+    at = np.searchsorted(x, wanted).clip(max=len(x) - 1)
+    for low, high, width, alpha in ("min", "max", 0.7, 0.5), ("q25", "q75", 4, 0.45):
+        if low in y:
+            style = {"color": STYLES[method]["color"], "linewidth": width, "alpha": alpha}
+            ax.vlines(x[at], y[low].iloc[at], y[high].iloc[at], **style)
+
+
+def _panel(ax: Axes, table: pd.DataFrame, over: str, banded: bool) -> None:
+    if not titled(ax, table):
         return
-    milli = over == "seconds" and table["seconds"].max() < 1
-    for method, rows in table.groupby("method", sort=False):
-        _bands(ax, rows[over] * (1000 if milli else 1), rows, str(method))
-    label = "step $k$" if over == "step" else f"time ({'ms' if milli else 's'})"
-    ax.set(xlabel=label, ylabel=RESIDUAL)
-    ax.margins(x=0)
-    ax.xaxis.set_major_locator(MaxNLocator(5))
-    if over == "step" and table["step"].max() >= 10_000:
-        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    groups = table.groupby("method", sort=False)
+    if over == "seconds":  # the methods' steps differ in cost by up to a factor 30
+        ax.set(xscale="log", xlabel="time (s)")
+    else:
+        ax.set_xlabel("step $k$")
+        ax.xaxis.set_major_locator(MaxNLocator(5))
+        if table["step"].max() >= 10_000:
+            ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    for i, (method, rows) in enumerate(groups):
+        rows = rows[rows["seconds"] > 0] if over == "seconds" else rows
+        if banded:
+            _bands(ax, rows[over], rows, str(method))
+        elif not rows.empty:
+            bars(ax, rows[over], rows, str(method), i / len(groups))
+    ax.set_ylabel(RESIDUAL)
+    ax.margins(x=0.01)
     if table["max"].max() > 1e3:  # a run that diverged must not flatten the others
         ax.set_ylim(max(table["min"].min(), FLOOR) / 3, 1e3)
 
 
-def _legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
+def legend(figure: Figure, entries: dict[str, dict[str, Any]], note: str) -> None:
+    """Put one legend below the panels, under a note on what lines and bars mean."""
     handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
+    columns = max(min(len(handles), int(figure.get_figwidth() / ENTRY_WIDTH)), 1)
     figure.legend(
-        handles=handles, loc="outside lower center", ncols=4, frameon=False, handlelength=3
-    )
+        handles=handles, loc="outside lower center", ncols=columns,
+        frameon=False, handlelength=3, title=note, title_fontsize=9,
+    )  # fmt: skip
+
+
+def styles(methods: Iterable[Any]) -> dict[str, dict[str, Any]]:
+    """Return the legend's entries for those methods that occur."""
+    present = set(methods)
+    return {NAMES[method]: style for method, style in STYLES.items() if method in present}
 
 
 def residual_figure(table: pd.DataFrame) -> Figure:
     """Draw median, quartiles and range: a row per timed experiment, else side by side."""
     parts = [part for _, part in table.groupby("experiment", sort=False)]
     timed = "seconds" in table or "method" not in table
-    figure, axes = _grid(len(parts), 2) if timed else _grid(1, len(parts))
+    figure, axes = grid(len(parts), 2) if timed else grid(1, len(parts))
     for i, part in enumerate(parts):
-        _panel(axes[i, 0] if timed else axes[0, i], part, "step")
+        _panel(axes[i, 0] if timed else axes[0, i], part, "step", banded=not timed)
         if not timed:
             axes[0, i].set_ylim(1e-16, 1e1)
         elif "method" not in part or part["method"].isna().all() or part["seconds"].notna().all():
-            _panel(axes[i, 1], part, "seconds")
+            _panel(axes[i, 1], part, "seconds", banded=False)
+            axes[i, 1].set_ylim(axes[i, 0].get_ylim())
         else:
             axes[i, 1].set_axis_off()
-    _legend(figure, {LABELS[method]: style for method, style in STYLES.items()})
+    spread = (
+        "Thick bars: quartiles. Thin bars: range."
+        if timed
+        else "Dark bands: quartiles. Light bands: range."
+    )
+    legend(figure, styles(table.get("method", [])), f"Lines: median over the trials. {spread}")
     return figure
 
 
 def momentum_figure(table: pd.DataFrame) -> Figure:
     """Draw the published form over its tol, beside the carried form, which has none."""
     parts = [part for _, part in table.groupby("experiment", sort=False)]
-    figure, axes = _grid(2, len(parts), width=10)
+    figure, axes = grid(2, len(parts), width=10)
     carried = {"em": "s", "rem": "D"}
     for (top, bottom), part in zip(axes.T, parts, strict=True):
-        if not _titled(top, part):
+        if not titled(top, part):
             bottom.set_axis_off()
             continue
         steps, goal = int(part["step"].iloc[0]), part["goal"].iloc[0]
@@ -126,7 +177,9 @@ def momentum_figure(table: pd.DataFrame) -> Figure:
     entries = {f"{LABELS[m]}, published": STYLES[m] | {"marker": "."} for m in carried}
     for method, mark in carried.items():
         entries[f"{LABELS[method]}, carried"] = STYLES[method] | {"marker": mark, "linestyle": ""}
-    _legend(figure, entries)
+    legend(
+        figure, entries, "Lines and marks: median. Dark bands: quartiles. Light bands, bars: range."
+    )
     return figure
 
 

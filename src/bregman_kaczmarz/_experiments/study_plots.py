@@ -1,0 +1,155 @@
+"""The figures of the studies, and the CT pictures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._basics.types import Array
+from . import NAMES
+from .findings import ends, leading, parts
+from .plots import RESIDUAL, STYLES, bars, grid, legend, styles, titled
+
+MEDIANS = "Lines: median over the trials. Bars: quartiles."
+
+
+def _courses(ax: Axes, part: pd.DataFrame) -> None:
+    """Draw the residual over passes."""
+    titled(ax, part)
+    ax.set(xscale="log", xlabel="passes over A", ylabel=RESIDUAL)
+    groups = part.groupby("method", sort=False)
+    for i, (method, rows) in enumerate(groups):
+        # A run ends once it is at rounding level.
+        rows = rows[rows["median"].shift(fill_value=1) > 1e-14]
+        bars(ax, rows["passes"], rows, str(method), i / len(groups))
+    ax.set_ylim(max(part["median"].min() / 10, 1e-14), 3)
+    ax.margins(x=0.01)
+
+
+def _panels(count: int, columns: int, width: float) -> tuple[Figure, list[Axes]]:
+    figure, axes = grid(max(math.ceil(count / columns), 1), columns, width)
+    for ax in axes.flat[count:]:
+        ax.set_axis_off()
+    return figure, list(axes.flat[:count])
+
+
+def blocks(table: pd.DataFrame) -> Figure:
+    """Draw the passes and the time to the goal over the block size."""
+    figure, axes = _panels(2 * len(parts(table)), 2, 8)
+    for part, left, right in zip(parts(table), axes[::2], axes[1::2], strict=True):
+        goal, last = part["goal"].iloc[0], ends(part).sort_values("setting")
+        for ax, column, label in (
+            (left, "passes_needed", "passes"),
+            (right, "seconds_needed", "time (s)"),
+        ):
+            titled(ax, part)
+            for method, rows in last.groupby("method"):
+                ax.plot(
+                    rows["setting"], rows[column], marker="o", markersize=4, **STYLES[str(method)]
+                )
+            ax.set(xscale="log", xlabel="rows in a block", ylabel=f"{label} to {goal:g}")
+            ax.set_yscale("log" if np.isfinite(last[column]).any() else "linear")
+            ax.set_xticks(
+                sizes := last["setting"].unique(), [f"{size:.0f}" for size in sizes], minor=False
+            )
+            ax.tick_params(axis="x", which="minor", length=0)
+    note = "Median over the trials. No mark: most trials did not get there in the passes allowed."
+    legend(figure, styles(table.get("method", [])), note)
+    return figure
+
+
+def rivals(table: pd.DataFrame) -> Figure:
+    """Draw the paper's momentum against the heavy ball at its best β, and ARBK."""
+    figure, axes = _panels(len(parts(table)), 2, 9)
+    for ax, part in zip(axes, map(leading, parts(table)), strict=True):
+        _courses(ax, part)
+        beta = part.query("method == 'heavy_ball'")["setting"].iloc[0]
+        ax.text(0.03, 0.04, f"heavy ball: β = {beta:g}", transform=ax.transAxes, fontsize=9)
+    legend(figure, styles(table.get("method", [])), MEDIANS)
+    return figure
+
+
+def sweeps(table: pd.DataFrame) -> Figure:
+    """Draw momentum over sweeps against the paper's methods, and then over its memory."""
+    figure, axes = _panels(len(parts(table)) + 1, 3, 12)
+    for ax, part, mark in zip(axes, parts(table), 9 * "osD^v<>P", strict=False):
+        _courses(ax, leading(part))
+        own = ends(part).query("method == 'sweep'").sort_values("setting")
+        if np.isfinite(own["passes_needed"]).any():
+            name = part["title"].iloc[0].split(" (")[0].replace("$", r"\$")
+            name += part["title"].iloc[0].rpartition(")")[2] if name == "Gaussian" else ""
+            style = {"color": STYLES["sweep"]["color"], "linewidth": 0.8, "fillstyle": "none"}
+            axes[-1].semilogy(
+                own["setting"], own["passes_needed"], marker=mark, label=name, **style
+            )
+            axes[-1].set(xticks=own["setting"], ylabel=f"passes to {part['goal'].iloc[0]:g}")
+    axes[-1].set(xlabel="updates remembered")
+    axes[-1].set_title("sweep momentum over its memory", fontsize=9.5)
+    if axes[-1].lines:
+        axes[-1].set_xlim(right=15)
+        axes[-1].legend(frameon=False, fontsize=7.5, loc="center right")
+    legend(figure, styles(table.get("method", [])), MEDIANS)
+    return figure
+
+
+def headline(stall: pd.DataFrame, swept: pd.DataFrame) -> Figure:
+    """Draw the two main findings: the cure for the stall, and momentum over sweeps on CT."""
+    figure, (left, right) = _panels(2, 2, 9.5)
+    for part in parts(stall)[:1]:
+        titled(left, part)
+        for (method, published), rows in part.query("method != 'em'").groupby(
+            ["method", "setting"]
+        ):
+            style = STYLES[str(method)] | ({"linestyle": (0, (2, 1.5))} if published else {})
+            left.loglog(rows["passes"], rows["median"], **style)
+            if method == "rem":
+                words = "as published" if published else "momentum carried"
+                left.text(
+                    rows["passes"].max(),
+                    3 * rows["median"].iloc[-1],
+                    words,
+                    ha="right",
+                    color=style["color"],
+                )
+        left.set(xlabel="passes over A", ylabel=RESIDUAL, ylim=(1e-16, 3))
+        left.set_title(
+            f"The stall is curable\n{left.get_title().replace(chr(10), '; ')}",
+            fontsize=9.5,
+            parse_math=False,
+        )
+    for part in parts(swept)[-1:]:
+        _courses(right, leading(part).query("method != 'shuffled'"))
+        right.set_title(
+            f"Momentum pays most once a sweep\n{right.get_title().replace(chr(10), '; ')}",
+            fontsize=9.5,
+            parse_math=False,
+        )
+    legend(figure, styles(["bk", "exact", "em", "rem", "sweep"]), "Lines: median over the trials.")
+    return figure
+
+
+def pictures(rows: Mapping[str, Mapping[str, Array]]) -> Figure:
+    """Show reconstructions, a row for each scan, with their relative errors."""
+    figure = Figure(figsize=(11, 2.15 * len(rows) or 1), layout="constrained")
+    if not rows:
+        return figure
+    axes = figure.subplots(len(rows), 6, squeeze=False)
+    for line, (label, images) in zip(axes, rows.items(), strict=True):
+        truth = images["truth"]
+        for ax, (method, x) in zip(line, images.items(), strict=True):
+            shown = ax.imshow(
+                x.reshape(math.isqrt(len(x)), -1, order="F"), cmap="gray", vmin=0, vmax=1
+            )
+            error = np.linalg.norm(x - truth) / np.linalg.norm(truth)
+            ax.set_title(
+                f"{NAMES[method]}, {error:.0%} off" if method in NAMES else method, fontsize=9
+            )
+            ax.set(xticks=[], yticks=[])
+        line[0].set_ylabel(label, fontsize=9)
+    figure.colorbar(shown, ax=axes, shrink=0.7, label="density")
+    return figure
