@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: figures test lint notebooks bench setup lock
+.PHONY: figures paper test lint notebooks bench setup lock
 
-figures: setup  ## every figure and table of the paper; ARGS goes to snakemake
-	"$(BIN)/snakemake" --cores 8 $(ARGS)
+figures: setup  ## every figure and table; ARGS goes to snakemake
+	"$(BIN)/snakemake" --quiet rules host --cores 8 $(ARGS)
+
+paper: setup  ## only the paper's own: Figures 1 to 4 and Table 1
+	"$(BIN)/snakemake" paper --quiet rules host --cores 8 $(ARGS)
 
 test: setup  ## the tests, the examples in the docs, and the notebooks
 	"$(BIN)/pytest" -q

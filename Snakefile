@@ -1,18 +1,15 @@
-"""Regenerate the paper's figures and table: matrix → runs → aggregation → figures."""
+"""Regenerate every figure and table: matrix → runs → aggregation → figures."""
 
 from snakemake.utils import min_version, validate
 
 from bregman_kaczmarz._experiments import matrices
-from bregman_kaczmarz._experiments.workflow import (
-    code,
-    experiments,
-    figures,
-    lock,
-    solver_code,
-    tidy,
-)
+from bregman_kaczmarz._experiments import workflow as helpers
+from bregman_kaczmarz._experiments.workflow import checksum, chosen, code, solver_code, untitled
 
 min_version("9.27")
+helpers.quote_the_interpreter()
+if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
+    raise WorkflowError("--sdm conda is not supported; create environment.yml and activate it")
 
 
 configfile: f"{workflow.basedir}/config/config.yaml"
@@ -22,24 +19,38 @@ report: "rules/captions/workflow.rst"
 
 
 # A copy, because Snakemake lays the command line's config over its own again.
-SETTINGS = tidy(config)
+SETTINGS = helpers.tidy(config)
 validate(SETTINGS, "config/schema.yaml")
-EXPERIMENTS, FIGURES = experiments(SETTINGS), figures(SETTINGS)
-RESULTS, OUT = SETTINGS["results"], SETTINGS["output"]
-NOTES = {name: f"{RESULTS}/matrices/{name}.json" for name in EXPERIMENTS}
+PROBLEMS, FIGURES = helpers.problems(SETTINGS), helpers.figures(SETTINGS)
+RESULTS, OUT, SEED = SETTINGS["results"], SETTINGS["output"], SETTINGS["seed"]
+NOTES = {name: f"{RESULTS}/matrices/{name}.json" for name in PROBLEMS}
+TITLES = checksum([spec.get("title") for spec in PROBLEMS.values()])
+PAPER = [name for name in FIGURES if re.fullmatch("figure[1-4]", name)]
+BEYOND = ["findings.md", "headline.png", "reconstructions.png"] if "studies" in SETTINGS else []
 
 
 wildcard_constraints:
-    experiment="|".join(map(re.escape, EXPERIMENTS)),
+    experiment="|".join(map(re.escape, PROBLEMS)),
     figure="|".join(map(re.escape, FIGURES)),
+    study="blocks|rivals|sweeps|stall",
 
 
 rule all:
     input:
         expand(f"{OUT}/{{name}}.png", name=[*FIGURES, "momentum"]),
         [f"{OUT}/{name}" for name in ("table1.md", "claims.md", "provenance.json")],
+        [f"{OUT}/beyond/{name}" for name in BEYOND],
         # Asking for what git ignores makes a fresh clone redo the committed figures.
         NOTES.values(),
+        f"{RESULTS}/table1.csv",
+
+
+rule paper:
+    """Only what the paper itself shows: Figures 1 to 4 and Table 1."""
+    input:
+        [f"{OUT}/{name}.png" for name in PAPER],
+        f"{OUT}/table1.md",
+        [NOTES[name] for figure in PAPER for name in FIGURES[figure]],
         f"{RESULTS}/table1.csv",
 
 
@@ -47,12 +58,14 @@ include: "rules/data.smk"
 include: "rules/runs.smk"
 include: "rules/aggregate.smk"
 include: "rules/figures.smk"
+include: "rules/studies.smk"
 
 
 onstart:
-    workflow.held_lock = lock(RESULTS)
+    helpers.lock(RESULTS, OUT)
 
 
 onsuccess:
     for message in filter(None, map(matrices.warning, NOTES.values())):
         logger.warning(message)
+    print(f"The figures and tables are in {Path(OUT).resolve()}", file=sys.stderr)

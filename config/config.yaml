@@ -9,24 +9,26 @@ download:
   collection: https://sparse.tamu.edu/mat
   retries: 2
   timeout: 30
+  also:  # a second source for single matrices
+    Pereyra/landmark: https://raw.githubusercontent.com/MaxiWk/Minimal-error-momentum-Bregman-Kaczmarz/HEAD/MATLAB/SuiteSparseCollection/data/landmark.mat
 
 experiments:
   gaussian_lam0.1:
-    {gaussian: [200, 500], nonzeros: 10, lam: 0.1, steps: 100000, record_every: 1000, tol: eps, trials: 50, timed: false}
+    {gaussian: [200, 500], nonzeros: 10, lam: 0.1, steps: 100000, record_every: 1000, tol: eps, trials: 100, timed: false}
   gaussian_lam5:
-    {gaussian: [200, 500], nonzeros: 10, lam: 5, steps: 1500, record_every: 20, tol: eps, trials: 50, timed: false}
+    {gaussian: [200, 500], nonzeros: 10, lam: 5, steps: 1500, record_every: 20, tol: eps, trials: 1000, timed: false}
   ash85:
-    {suitesparse: HB/ash85, lam: 1, steps: 1000, record_every: 10, tol: 1e-6, trials: 20}
+    {suitesparse: HB/ash85, lam: 1, steps: 1000, record_every: 10, tol: 1e-6, trials: 50}
   well1033:
-    {suitesparse: HB/well1033, lam: 1, steps: 15000, record_every: 100, tol: 1e-6, trials: 20}
+    {suitesparse: HB/well1033, lam: 1, steps: 15000, record_every: 100, tol: 1e-6, trials: 50}
   illc1033:
-    {suitesparse: HB/illc1033, lam: 1, steps: 1000000, record_every: 10000, tol: 1e-6, trials: 5}
+    {suitesparse: HB/illc1033, lam: 1, steps: 1000000, record_every: 10000, tol: 1e-6, trials: 12}
   landmark:
-    {suitesparse: Pereyra/landmark, lam: 1, steps: 2000000, record_every: 10000, tol: 1e-6, trials: 3,
+    {suitesparse: Pereyra/landmark, lam: 1, steps: 2000000, record_every: 20000, tol: 1e-6, trials: 5,
      stand_in: {points: 71952, grid: 52}}
   fan_beam:
     {fan_beam: {size: 30, angle_step: 2, rays: 21, distance: 3},
-     lam: 1, steps: 378000, record_every: 3780, tol: 1e-6, trials: 5}
+     lam: 1, steps: 378000, record_every: 3780, tol: 1e-6, trials: 12}
 
 figures:
   figure1: [gaussian_lam0.1, gaussian_lam5]
@@ -42,7 +44,7 @@ table1:
   targets: [1e-2, 1e-4, 1e-6]
   tol: 1e-12
   large_tol: 1e-6  # SRK-EM also runs with this one, for a claim of the paper
-  trials: 50
+  trials: 200
 
 momentum:
   tols: [eps, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4]
@@ -50,4 +52,37 @@ momentum:
   problems:
     gaussian_lam0.1: {steps: 200000, trials: 10}
     gaussian_lam5: {steps: 20000, trials: 20}
-    ash85: {steps: 20000, trials: 20}
+    ash85: {steps: 20000, trials: 50}
+
+# For the claims on time: each method gets the same seconds to reach each level.
+races:
+  ash85: {levels: [1e-2, 1e-8], seconds: 0.01, trials: 100}
+  well1033: {levels: [1e-2, 1e-8], seconds: 0.03, trials: 60}
+  fan_beam: {levels: [1e-6], seconds: 0.3, trials: 24}
+
+# What the paper leaves untried. _ct is the scan of the phantom that `ct` describes.
+studies:
+  goal: 1e-6
+  ct: {size: 128, views: 60, rays: 179}
+  blocks:
+    gaussian_lam5: {passes: 1000, trials: 9}
+    fan_beam: {passes: 400, trials: 3}
+  rivals:
+    gaussian_lam5: {passes: 400, trials: 9}
+    gaussian_lam0.1: {passes: 600, trials: 5}
+    well1033: {passes: 400, trials: 9}
+    illc1033: {passes: 1000, trials: 5}
+  sweeps:
+    gaussian_lam5: {passes: 300, trials: 9}
+    gaussian_lam0.1: {passes: 600, trials: 5}
+    ash85: {passes: 500, trials: 9}
+    well1033: {passes: 300, trials: 9}
+    illc1033: {passes: 1000, trials: 5}
+    landmark: {passes: 28, trials: 1}
+    fan_beam: {passes: 100, trials: 5}
+    _ct: {passes: 90, trials: 1}
+  stall:
+    gaussian_lam5: {passes: 100, trials: 50}
+  pictures:
+    fan_beam: {passes: 2}
+    _ct: {passes: 5}

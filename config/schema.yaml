@@ -17,6 +17,7 @@ properties:
       collection: {type: string}
       retries: {type: integer, minimum: 0}
       timeout: {$ref: "#/$defs/positive"}
+      also: {type: object, additionalProperties: {type: string, pattern: '^https?://.*\.mat$'}}
   experiments:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -55,6 +56,8 @@ properties:
         tol: {$ref: "#/$defs/tol"}
         trials: {$ref: "#/$defs/count"}
         timed: {type: boolean}
+        methods: {type: array, minItems: 1, uniqueItems: true, items: {enum: [bk, exact, em, rem, sweep, heavy_ball]}}
+        beta: {type: number, minimum: 0, exclusiveMaximum: 1}
   figures:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -89,7 +92,40 @@ properties:
           properties:
             steps: {$ref: "#/$defs/count"}
             trials: {$ref: "#/$defs/count"}
+  races:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [levels, seconds, trials]
+      properties:
+        levels: {type: array, minItems: 1, items: {$ref: "#/$defs/positive"}}
+        seconds: {$ref: "#/$defs/positive"}
+        trials: {$ref: "#/$defs/count"}
+  studies:
+    type: object
+    additionalProperties: false
+    required: [goal]
+    properties:
+      goal: {$ref: "#/$defs/positive"}
+      ct:
+        type: object
+        additionalProperties: false
+        required: [size, views, rays]
+        properties: {size: {$ref: "#/$defs/count"}, views: {$ref: "#/$defs/count"}, rays: {$ref: "#/$defs/count"}}
+      blocks: {$ref: "#/$defs/study"}
+      rivals: {$ref: "#/$defs/study"}
+      sweeps: {$ref: "#/$defs/study"}
+      stall: {$ref: "#/$defs/study"}
+      pictures: {$ref: "#/$defs/study"}
 $defs:
+  study:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [passes]
+      properties: {passes: {$ref: "#/$defs/count"}, trials: {$ref: "#/$defs/count"}}
   name: {type: string, pattern: '^[A-Za-z][A-Za-z0-9_.-]*$'}
   path: {type: string, pattern: '^[^{}]+$'}
   count: {type: integer, minimum: 1}

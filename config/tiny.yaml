@@ -19,3 +19,17 @@ momentum:
     gaussian_lam0.1: {steps: 2000, trials: 2}
     gaussian_lam5: {steps: 2000, trials: 2}
     ash85: {steps: 2000, trials: 2}
+
+races:
+  ash85: {trials: 2}
+  well1033: {trials: 2}
+  fan_beam: {seconds: 0.01, trials: 5}
+
+studies:
+  ct: {size: 12, views: 10, rays: 17}
+  blocks: {gaussian_lam5: {passes: 200, trials: 2}, fan_beam: null}
+  rivals: {gaussian_lam5: {passes: 250, trials: 2}, gaussian_lam0.1: null, well1033: null, illc1033: null}
+  sweeps:
+    {gaussian_lam5: null, gaussian_lam0.1: null, ash85: {passes: 20, trials: 2}, well1033: null, illc1033: null,
+     landmark: null, fan_beam: null}
+  stall: {gaussian_lam5: {trials: 2}}

@@ -1,12 +1,11 @@
 """Reduce the runs to the small tables behind the figures, and judge the paper's claims."""
 
-AGGREGATE = code("_experiments/aggregate.py")
-SWEPT = SETTINGS["momentum"]["problems"]
+AGGREGATE = code("_experiments/aggregate.py", "_experiments/tables.py")
+JUDGED = [name for figure in PAPER for name in FIGURES[figure]]
 
 
 rule summarise_curves:
     input:
-        AGGREGATE,
         runs=lambda w: expand(rules.curves.output, experiment=FIGURES[w.figure]),
         notes=lambda w: [NOTES[name] for name in FIGURES[w.figure]],
     output:
@@ -14,7 +13,9 @@ rule summarise_curves:
     log:
         f"{RESULTS}/logs/summarise/{{figure}}.log",
     params:
-        specs=lambda w: {name: EXPERIMENTS[name] for name in FIGURES[w.figure]},
+        code=AGGREGATE,
+        names=lambda w: FIGURES[w.figure],
+        titles=TITLES,
     conda:
         "../environment.yml"
     resources:
@@ -26,7 +27,6 @@ rule summarise_curves:
 
 rule summarise_tols:
     input:
-        AGGREGATE,
         runs=expand(rules.over_tol.output, experiment=SWEPT),
         notes=[NOTES[name] for name in SWEPT],
     output:
@@ -34,7 +34,9 @@ rule summarise_tols:
     log:
         f"{RESULTS}/logs/summarise_tols.log",
     params:
-        specs={name: EXPERIMENTS[name] | changes for name, changes in SWEPT.items()},
+        code=AGGREGATE,
+        specs=SWEPT,
+        titles=TITLES,
         goal=SETTINGS["momentum"]["goal"],
     conda:
         "../environment.yml"
@@ -47,7 +49,6 @@ rule summarise_tols:
 
 rule table1:
     input:
-        AGGREGATE + code("_experiments/tables.py"),
         runs=rules.times.output[0],
     output:
         csv=f"{OUT}/table1.csv",
@@ -56,6 +57,7 @@ rule table1:
     log:
         f"{RESULTS}/logs/table1.log",
     params:
+        code=AGGREGATE,
         cap=SETTINGS["table1"]["steps"],
     conda:
         "../environment.yml"
@@ -68,15 +70,20 @@ rule table1:
 
 rule claims:
     input:
-        code("_experiments/claims.py", "_experiments/tables.py"),
-        curves=expand(rules.summarise_curves.output, figure=FIGURES),
-        table1=rules.table1.output.csv,
-        momentum=rules.summarise_tols.output[0],
+        curves=expand(rules.curves.output, experiment=JUDGED),
+        races=expand(rules.race.output, experiment=RACES),
+        tols=expand(rules.over_tol.output, experiment=SWEPT),
+        table1=rules.times.output[0],
+        figures=expand(rules.summarise_curves.output, figure=PAPER),
+        notes=[NOTES[name] for name in JUDGED],
         published=f"{workflow.basedir}/data/published.toml",
     output:
-        report(f"{OUT}/claims.md", caption="captions/claims.rst", category="Tables"),
+        trials=f"{OUT}/claims.csv",
+        report=report(f"{OUT}/claims.md", caption="captions/claims.rst", category="Tables"),
     log:
         f"{RESULTS}/logs/claims.log",
+    params:
+        code=code(*(f"_experiments/{name}.py" for name in ("claims", "evidence", "measures", "tables"))),
     conda:
         "../environment.yml"
     resources:
@@ -88,15 +95,17 @@ rule claims:
 
 rule provenance:
     input:
-        code("_experiments/provenance.py"),
-        rules.claims.input.curves,
-        rules.claims.input.table1,
-        rules.claims.input.momentum,
+        expand(rules.summarise_curves.output, figure=FIGURES),
+        rules.table1.output.csv,
+        rules.summarise_tols.output,
         notes=NOTES.values(),
     output:
         f"{OUT}/provenance.json",
     log:
         f"{RESULTS}/logs/provenance.log",
+    params:
+        code=code("_experiments/provenance.py"),
+        settings=checksum(SETTINGS.get("races")) + checksum(SETTINGS.get("studies")),
     conda:
         "../environment.yml"
     resources:

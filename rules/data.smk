@@ -1,25 +1,26 @@
 """Download, read or generate each experiment's matrix."""
 
-SOURCES = "gaussian", "fan_beam", "suitesparse", "stand_in", "file"
-
-if workflow.is_main_process:
-    for name, note in NOTES.items():
-        matrices.forget_failure(note, EXPERIMENTS[name], SETTINGS)
+SOURCES = "gaussian", "fan_beam", "ct", "suitesparse", "stand_in", "file"
+MANIFEST = f"{workflow.basedir}/data/manifest.toml"
+ATTEMPTS = {
+    name: matrices.attempt(NOTES[name], spec, SETTINGS, MANIFEST) for name, spec in PROBLEMS.items()
+}
 
 
 rule matrix:
     input:
-        code("problems.py", "_files/*.py", "_experiments/download.py", "_experiments/matrices.py"),
-        manifest=f"{workflow.basedir}/data/manifest.toml",
-        file=lambda w: EXPERIMENTS[w.experiment].get("file", []),
+        manifest=MANIFEST,
+        file=lambda w: PROBLEMS[w.experiment].get("file", []),
     output:
         matrix=f"{RESULTS}/matrices/{{experiment}}.npz",
         note=f"{RESULTS}/matrices/{{experiment}}.json",
     log:
         f"{RESULTS}/logs/matrix/{{experiment}}.log",
     params:
-        spec=lambda w: {k: v for k, v in EXPERIMENTS[w.experiment].items() if k in SOURCES},
-        seed=SETTINGS["seed"],
+        code=code("problems.py", "_files/*.py", "_experiments/download.py", "_experiments/matrices.py"),
+        spec=lambda w: {k: v for k, v in PROBLEMS[w.experiment].items() if k in SOURCES},
+        seed=SEED,
+        attempt=lambda w: ATTEMPTS[w.experiment],
     localrule: True  # a cluster's nodes often have no network
     conda:
         "../environment.yml"

@@ -1,9 +1,10 @@
 """Draw each figure from the table beside it."""
 
+CAPTIONED = "lam", "trials", "tol"  # no text of a user's, which the report would not escape
+
 
 rule figure:
     input:
-        code("_experiments/plots.py"),
         table=rules.summarise_curves.output[0],
     output:
         report(
@@ -16,8 +17,9 @@ rule figure:
     log:
         f"{RESULTS}/logs/figure/{{figure}}.log",
     params:
+        code=code("_experiments/plots.py"),
         draw="residual_figure",
-        specs=lambda w: {name: EXPERIMENTS[name] for name in FIGURES[w.figure]},
+        specs=lambda w: {name: {key: PROBLEMS[name].get(key) for key in CAPTIONED} for name in FIGURES[w.figure]},
     conda:
         "../environment.yml"
     resources:
@@ -29,7 +31,6 @@ rule figure:
 
 use rule figure as momentum_figure with:
     input:
-        code("_experiments/plots.py"),
         table=rules.summarise_tols.output[0],
     output:
         report(
@@ -42,5 +43,6 @@ use rule figure as momentum_figure with:
     log:
         f"{RESULTS}/logs/momentum_figure.log",
     params:
+        code=code("_experiments/plots.py"),
         draw="momentum_figure",
         specs={},

@@ -1,21 +1,26 @@
 """Run the methods. A timed job asks for the whole `machine`, so that nothing runs beside it."""
 
+SPREAD = 16  # the most processes for untimed trials; Snakemake lowers it to --cores
+RACES = chosen(SETTINGS, SETTINGS.get("races", {}))
+SWEPT = chosen(SETTINGS, SETTINGS["momentum"]["problems"])
+
 
 rule curves:
     input:
-        solver_code(),
         **rules.matrix.output,
     output:
         f"{RESULTS}/curves/{{experiment}}.csv",
     log:
         f"{RESULTS}/logs/curves/{{experiment}}.log",
     params:
-        spec=lambda w: {k: v for k, v in EXPERIMENTS[w.experiment].items() if k != "title"},
-        seed=SETTINGS["seed"],
+        code=solver_code("runs"),
+        spec=lambda w: untitled(PROBLEMS[w.experiment]),
+        seed=SEED,
+    threads: lambda w: 1 if PROBLEMS[w.experiment]["timed"] else SPREAD
     conda:
         "../environment.yml"
     resources:
-        machine=lambda w: 100 if EXPERIMENTS[w.experiment]["timed"] else 1,
+        machine=lambda w: 100 if PROBLEMS[w.experiment]["timed"] else 1,
         mem_mb=lambda w, input: 1500 + 10 * input.size_mb,
         runtime=30,
     script:
@@ -24,17 +29,18 @@ rule curves:
 
 rule over_tol:
     input:
-        solver_code(),
         **rules.matrix.output,
     output:
         f"{RESULTS}/over_tol/{{experiment}}.csv",
     log:
         f"{RESULTS}/logs/over_tol/{{experiment}}.log",
     params:
-        spec=lambda w: EXPERIMENTS[w.experiment] | SETTINGS["momentum"]["problems"][w.experiment],
+        code=solver_code("runs"),
+        spec=lambda w: SWEPT[w.experiment],
         tols=SETTINGS["momentum"]["tols"],
         goal=SETTINGS["momentum"]["goal"],
-        seed=SETTINGS["seed"],
+        seed=SEED,
+    threads: SPREAD
     conda:
         "../environment.yml"
     resources:
@@ -45,15 +51,14 @@ rule over_tol:
 
 
 rule times:
-    input:
-        solver_code(),
     output:
         f"{RESULTS}/table1.csv",
     log:
         f"{RESULTS}/logs/times.log",
     params:
+        code=solver_code("runs"),
         spec=SETTINGS["table1"],
-        seed=SETTINGS["seed"],
+        seed=SEED,
     conda:
         "../environment.yml"
     resources:
@@ -62,3 +67,24 @@ rule times:
         runtime=15,
     script:
         "scripts/times.py"
+
+
+rule race:
+    input:
+        **rules.matrix.output,
+    output:
+        f"{RESULTS}/races/{{experiment}}.csv",
+    log:
+        f"{RESULTS}/logs/races/{{experiment}}.log",
+    params:
+        code=solver_code("runs"),
+        spec=lambda w: RACES[w.experiment],
+        seed=SEED,
+    conda:
+        "../environment.yml"
+    resources:
+        machine=100,
+        mem_mb=1500,
+        runtime=15,
+    script:
+        "scripts/race.py"

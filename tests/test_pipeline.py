@@ -1,5 +1,6 @@
 """The Snakemake workflow on the tiny config, in a scratch copy and with no network."""
 
+import fcntl
 import json
 import os
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import time
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,7 +25,11 @@ from bregman_kaczmarz._experiments import runs
 EXTRA = """
 experiments:
   absent: {suitesparse: Test/absent, steps: 1e3}
-  mine: {file: "my $data$.npy", title: 'Costs in $ and $\\\\oops', trials: 2}
+  mine:
+    file: "my $data$.npy"
+    title: '=Costs in $\\oops$, of a title that is long enough to be wrapped, </script><b>and more'
+    trials: 2
+    methods: [rem, sweep, heavy_ball]
 """
 
 
@@ -37,9 +43,11 @@ class Copy:
             shutil.copy(ROOT / name, folder / name)
         (folder / "extra.yaml").write_text(EXTRA)
         np.save(folder / "my $data$.npy", thin(12, 30)[0])
+        (folder / "venv").symlink_to(sys.prefix)  # so that the interpreter has an awkward path too
+        self.python = folder / "venv" / Path(sys.executable).relative_to(sys.prefix)
 
     def start(self, *arguments, cores=8):
-        command = [sys.executable, "-m", "snakemake", "--cores", str(cores), *arguments]
+        command = [self.python, "-m", "snakemake", "--cores", str(cores), *arguments]
         return subprocess.Popen(
             [*command, "--configfile", "config/tiny.yaml", "extra.yaml"],
             cwd=self.folder,
@@ -69,7 +77,7 @@ class Copy:
 @pytest.fixture(scope="module")
 def copy(tmp_path_factory):
     """A finished run, which was killed outright on its first try."""
-    copy = Copy(tmp_path_factory.mktemp("pipeline"))
+    copy = Copy(tmp_path_factory.mktemp("pipeline") / "Zoë's clone (2) [new]")
     with copy.start() as process:
         for line in process.stdout:
             if "Finished" in line and "Rule: curves" in line:
@@ -88,8 +96,45 @@ def test_a_killed_run_resumes(copy):
 def test_every_output_is_made(copy):
     figures = "figure1", "figure2", "figure3", "figure4", "momentum", "mine", "absent"
     expected = {f"{name}.{kind}" for name in figures for kind in ("png", "pdf", "csv")}
-    expected |= {"table1.md", "table1.tex", "table1.csv", "claims.md", "provenance.json"}
-    assert {path.name for path in copy.out.glob("[!.]*")} == expected
+    expected |= {
+        "table1.md",
+        "table1.tex",
+        "table1.csv",
+        "claims.md",
+        "claims.csv",
+        "provenance.json",
+    }
+    assert {path.name for path in copy.out.glob("[!.]*")} == expected | {"beyond"}
+    studies = "blocks", "rivals", "sweeps"
+    expected = {f"{name}.{kind}" for name in studies for kind in ("png", "pdf", "csv")}
+    expected |= {"stall.csv", "headline.png", "reconstructions.png", "findings.md"}
+    assert {path.name for path in (copy.out / "beyond").glob("[!.]*")} == expected
+    assert f"The figures and tables are in {copy.out}" in copy.log
+
+
+def test_an_experiment_chooses_its_methods_and_its_title_is_no_formula(copy):
+    table = pd.read_csv(copy.out / "mine.csv")
+    assert list(table["method"].unique()) == ["rem", "sweep", "heavy_ball"]
+    assert table["title"][0].startswith("'=Costs")
+
+
+def test_the_paper_alone_needs_no_study(copy):
+    plan = copy.run("paper", "--dry-run", "--forceall")
+    assert "rule figure:" in plan
+    assert not any(f"rule {name}:" in plan for name in ("study", "race", "over_tol"))
+
+
+def test_runs_with_the_same_output_are_kept_apart(copy):
+    held = os.open(copy.out, os.O_RDONLY)
+    fcntl.flock(held, fcntl.LOCK_EX)
+    try:
+        assert "another run is" in copy.run("--config", "results=other", fails=True)
+    finally:
+        os.close(held)
+
+
+def test_conda_for_each_job_is_refused(copy):
+    assert "--sdm conda is not supported" in copy.run("--sdm", "conda", "--dry-run", fails=True)
 
 
 def test_what_is_missing_is_labelled(copy):
@@ -127,6 +172,9 @@ def test_strict_fails_and_a_supplied_matrix_is_picked_up(copy):
     (copy.folder / "m/Test").mkdir(parents=True)
     problem = {"Problem": {"A": sparse.csc_array(thin(12, 30)[0])}}
     scipy.io.savemat(copy.folder / "m/Test/absent.mat", problem)
+    before = set(copy.folder.glob("results/**/*"))
+    assert "rule matrix:" in copy.run("--dry-run")
+    assert set(copy.folder.glob("results/**/*")) == before
     assert "Test/absent could not" not in copy.run()
     assert set(pd.read_csv(copy.out / "absent.csv")["state"]) == {"real"}
     assert json.loads((copy.out / "provenance.json").read_text())["data"]["absent"]["sha256"]
@@ -135,7 +183,9 @@ def test_strict_fails_and_a_supplied_matrix_is_picked_up(copy):
 def test_the_report_has_captions(copy):
     copy.run()
     copy.run("--report", "report.html")
-    assert "dark bands the quartiles" in (copy.folder / "report.html").read_text(encoding="utf-8")
+    page = (copy.folder / "report.html").read_text(encoding="utf-8")
+    assert "the quartiles" in page
+    assert "</script><b>" not in page
 
 
 def test_table_1_finds_the_first_step_under_each_target():

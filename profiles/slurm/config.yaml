@@ -13,3 +13,7 @@ default-resources:
 set-resources:  # runs are timed, so they get a node to themselves
   curves: {slurm_extra: "'--exclusive'"}
   times: {slurm_extra: "'--exclusive'"}
+  race: {slurm_extra: "'--exclusive'"}
+  study: {slurm_extra: "'--exclusive'"}
+set-threads:
+  over_tol: 4

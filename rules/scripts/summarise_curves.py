@@ -5,11 +5,12 @@ import pandas as pd
 from bregman_kaczmarz._experiments import aggregate, matrices, workflow
 
 with workflow.logged(snakemake.log[0]):
-    parts = zip(
-        snakemake.params.specs.items(), snakemake.input.runs, snakemake.input.notes, strict=True
-    )
+    specs = workflow.problems(workflow.tidy(snakemake.config))
+    parts = zip(snakemake.params.names, snakemake.input.runs, snakemake.input.notes, strict=True)
     tables = [
-        aggregate.summarise_curves(aggregate.read_csv(runs), name, matrices.read_note(note), spec)
-        for (name, spec), runs, note in parts
+        aggregate.summarise_curves(
+            aggregate.read_csv(runs), name, matrices.read_note(note), specs[name]
+        )
+        for name, runs, note in parts
     ]
     aggregate.write_csv(pd.concat(tables), snakemake.output[0])

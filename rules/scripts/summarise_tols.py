@@ -5,13 +5,17 @@ import pandas as pd
 from bregman_kaczmarz._experiments import aggregate, matrices, workflow
 
 with workflow.logged(snakemake.log[0]):
+    specs = workflow.problems(workflow.tidy(snakemake.config))
     parts = zip(
         snakemake.params.specs.items(), snakemake.input.runs, snakemake.input.notes, strict=True
     )
-    goal = snakemake.params.goal
     tables = [
         aggregate.summarise_tols(
-            aggregate.read_csv(runs), name, matrices.read_note(note), spec, goal
+            aggregate.read_csv(runs),
+            name,
+            matrices.read_note(note),
+            specs[name] | spec,
+            snakemake.params.goal,
         )
         for (name, spec), runs, note in parts
     ]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 PACKAGES = "bregman-kaczmarz", "numpy", "scipy", "numba", "llvmlite", "pandas", "matplotlib"
+SETTINGS = "experiments", "table1", "momentum", "races", "studies"
 
 
 def machine(more_packages: Iterable[str] = ()) -> dict[str, Any]:
@@ -34,8 +35,12 @@ def provenance(config: Mapping[str, Any], notes: Mapping[str, Mapping[str, Any]]
         "seed": config["seed"],
         "seeding": "trial t draws its problem and its rows from SeedSequence([seed, t]).spawn(2)",
         "data": {
-            name: {key: value for key, value in note.items() if key != "warning"}
+            name: {
+                key: value
+                for key, value in note.items()
+                if key not in ("warning", "rejected", "attempt")
+            }
             for name, note in notes.items()
         },
-        "settings": {key: config[key] for key in ("experiments", "table1", "momentum")},
+        "settings": {key: config[key] for key in SETTINGS if key in config},
     }

@@ -1,20 +1,23 @@
-"""What the Snakefile needs beyond rules: a tidy config, lists of code files, and a lock."""
+"""What the Snakefile needs beyond rules: a tidy config, digests of the code, and locks."""
 
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 import sys
 import time
 import traceback
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from . import DEFAULTS
 
 PACKAGE = Path(__file__).parent.parent
 RESERVED = ("table1", "momentum", "claims", "provenance")
+CT = "_ct"  # no user's experiment can have this name
 
 
 def tidy(value: Any, key: str = "") -> Any:
@@ -47,15 +50,53 @@ def figures(config: dict[str, Any]) -> dict[str, list[str]]:
     return listed | own
 
 
-def code(*patterns: str) -> list[str]:
-    """List files of the package. Snakemake reruns a job only for an edit to a declared input."""
-    return sorted(str(path) for pattern in patterns for path in PACKAGE.glob(pattern))
+def problems(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the experiments, and the CT scan that only the studies use."""
+    scan = config.get("studies", {}).get("ct")
+    if scan is None:
+        return experiments(config)
+    return experiments(config) | {CT: DEFAULTS | {"ct": scan, "image": scan["size"]}}
 
 
-def solver_code() -> list[str]:
-    """List the files that the runs depend on."""
+def chosen(config: dict[str, Any], section: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Lay a section's changes over the problems that it names. Those that are gone drop out."""
+    known = problems(config)
+    return {name: untitled(known[name]) | more for name, more in section.items() if name in known}
+
+
+def untitled(spec: dict[str, Any]) -> dict[str, Any]:
+    """Drop the title: a run does not depend on it, and the report would not escape it."""
+    return {key: value for key, value in spec.items() if key != "title"}
+
+
+def checksum(value: Any) -> str:
+    """Return a short digest. As a parameter, it reruns a job when the value changes."""
+    return f"{zlib.crc32(repr(value).encode()):08x}"
+
+
+def code(*patterns: str) -> str:
+    """Return a digest of files of the package."""
+    paths = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
+    return checksum([path.read_bytes() for path in paths])
+
+
+def solver_code(*more: str) -> str:
+    """Return a digest of the files that the runs depend on."""
     folders = "_algebra", "_basics", "_compiled", "_solver", "_stages", "_system"
-    return code("[!_]*.py", *(f"{folder}/*.py" for folder in folders), "_experiments/runs.py")
+    own = (f"_experiments/{name}.py" for name in ("__init__", "trials", *more))
+    return code("[!_]*.py", *(f"{folder}/*.py" for folder in folders), *own)
+
+
+def quote_the_interpreter() -> None:
+    """Mend Snakemake 9, whose scripts fail if the path of Python holds a space or a bracket."""
+    from snakemake.script import PythonScript
+
+    execute = PythonScript._execute_cmd
+
+    def quoted(self: Any, cmd: str, **values: Any) -> Any:
+        return execute(self, cmd.replace("{py_exec} ", "{py_exec:q} "), **values)
+
+    PythonScript._execute_cmd = quoted
 
 
 @contextlib.contextmanager
@@ -72,19 +113,18 @@ def logged(path: str) -> Iterator[None]:
         print(f"done in {time.perf_counter() - start:.1f} s", file=log)
 
 
-def lock(folder: str) -> IO[str]:
-    """Keep other runs out of a folder for as long as the returned file is open.
+def lock(*folders: str) -> None:
+    """Keep other runs out of these folders.
 
     Unlike Snakemake's lock, this one ends with its process, so a killed run just resumes.
     """
     import fcntl
 
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    file = Path(folder, ".lock").open("w")  # noqa: SIM115 (open is the point)
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise RuntimeError(f"another run is already working in {folder}") from None
-    except OSError:  # a network file system without locks
-        pass
-    return file
+    for folder in {Path(folder).resolve() for folder in folders}:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RuntimeError(f"another run is already working in {folder}") from None
+        except OSError:  # a network file system without locks
+            pass
