@@ -58,7 +58,7 @@ momentum:
 races:
   ash85: {levels: [1e-2, 1e-8], seconds: 0.01, trials: 100}
   well1033: {levels: [1e-2, 1e-8], seconds: 0.03, trials: 60}
-  fan_beam: {levels: [1e-6], seconds: 0.3, trials: 24}
+  fan_beam: {levels: [1e-6], seconds: 0.3, trials: 16}
 
 # What the paper leaves untried. _ct is the scan of the phantom that `ct` describes.
 studies:
@@ -80,7 +80,7 @@ studies:
     illc1033: {passes: 1000, trials: 5}
     landmark: {passes: 28, trials: 1}
     fan_beam: {passes: 100, trials: 5}
-    _ct: {passes: 90, trials: 1}
+    _ct: {passes: 75, trials: 1}
   stall:
     gaussian_lam5: {passes: 100, trials: 50}
   pictures:

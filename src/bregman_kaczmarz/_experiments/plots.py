@@ -33,7 +33,7 @@ STYLES: dict[str, dict[str, Any]] = {
 RESIDUAL = r"$\|Ax_k-b\|\,/\,\|b\|$"
 FLOOR = 1e-17  # where an exact zero is drawn
 TITLE_WIDTH = 52  # characters
-ENTRY_WIDTH = 1.7  # inches, in the legend
+ENTRY_WIDTH = 1.5  # inches, in the legend
 PLACES = 4  # at which bars show the spread
 
 
@@ -105,6 +105,8 @@ def _panel(ax: Axes, table: pd.DataFrame, over: str, banded: bool) -> None:
     ax.margins(x=0.01)
     if table["max"].max() > 1e3:  # a run that diverged must not flatten the others
         ax.set_ylim(max(table["min"].min(), FLOOR) / 3, 1e3)
+    if not banded:  # nor must one lucky run
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], table["q25"].min() / 30))
 
 
 def legend(figure: Figure, entries: dict[str, dict[str, Any]], note: str) -> None:

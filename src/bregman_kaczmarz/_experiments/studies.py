@@ -19,7 +19,7 @@ from . import LABELS
 from .arbk import Arbk
 from .trials import Record, Spec, Trial, each_trial
 
-BETAS = 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9
+BETAS = 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98
 MEMORIES, USUAL_MEMORY = (0, 1, 2, 4, 8), 4
 LOOKS = 60  # at the residual, spaced geometrically
 SOLVED, DIVERGED = 1e-14, 1e3  # where a run ends, and is taken to stay

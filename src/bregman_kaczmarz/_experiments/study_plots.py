@@ -125,7 +125,7 @@ def headline(stall: pd.DataFrame, swept: pd.DataFrame) -> Figure:
     for part in parts(swept)[-1:]:
         _courses(right, leading(part).query("method != 'shuffled'"))
         right.set_title(
-            f"Momentum pays most once a sweep\n{right.get_title().replace(chr(10), '; ')}",
+            f"On CT, momentum pays most once a sweep\n{right.get_title().replace(chr(10), '; ')}",
             fontsize=9.5,
             parse_math=False,
         )
