@@ -4,7 +4,7 @@ dependencies:
   - python>=3.11
   - numpy>=2.0
   - scipy>=1.15
-  - numba>=0.63
+  - numba>=0.63,<0.69
   - qdldl-python>=0.1.7
   - pandas>=2.2
   - matplotlib>=3.9

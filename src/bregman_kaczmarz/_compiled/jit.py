@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.caching import IndexDataCacheFile
 from numba.extending import intrinsic, overload
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -24,12 +26,27 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 _HELPER = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
 
 
+class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Numba's cache files, made safe for processes that compile at the same time.
+
+    Numba numbers the files of a function, so two processes can give one number to different
+    signatures. A name that comes from the signature cannot clash, and needs no lock: at worst
+    an entry of the index is lost, and compiled again.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        name = f"{self._index_name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:20]}.nbc"
+        self._save_data(name, data)  # before the index points at it
+        self._save_index(self._load_index() | {key: name})
+
+
 def kernel(function: F, *, allocates: bool = False) -> F:
     """Compile for calls from Python: free of the GIL, and cached on disk where possible."""
     function.__qualname__ += f"_{_STAMP:08x}"
     compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # no writable folder at all
         compiled.enable_caching()
+        compiled._cache._cache_file.__class__ = _CacheFiles
     return cast(F, compiled)
 
 
