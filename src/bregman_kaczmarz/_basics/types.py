@@ -33,7 +33,7 @@ def norm(v: Array) -> float:
 
 def number_array(name: str, value: object) -> Array:
     """Convert to float64 or complex128 without a needless copy, or say why that cannot be done."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+    if _is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them or drop their rows")
     try:
         array = np.asarray(value)
@@ -49,6 +49,13 @@ def number_array(name: str, value: object) -> Array:
         found = type(value).__name__ if array.ndim == 0 else f"dtype {array.dtype}"
         raise TypeError(f"{name} must hold real numbers or complex ones, got {found}")
     return array.astype(np.complex128 if is_complex else np.float64, order="C", copy=False)
+
+
+def _is_masked(value: object) -> bool:
+    """Look into lists too, since converting one loses the masks of its rows."""
+    if isinstance(value, list | tuple):
+        return any(_is_masked(item) for item in value if not isinstance(item, float | int))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
 
 
 def real_array(name: str, value: object) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -15,6 +17,7 @@ from .system import System, as_real
 
 def as_systems(A: Matrix, b: ArrayLike) -> list[System]:
     """Check A and b, and lay them out. The systems share A, and all that is found out about it."""
+    _check_labels(A, b)
     if not is_operator(A):
         A = A if sparse.issparse(A) else number_array("A", A)
     if len(A.shape) != 2:
@@ -36,6 +39,17 @@ def as_system(A: Matrix, b: ArrayLike) -> System:
     if more:
         raise ValueError(f"b has {1 + len(more)} right-hand sides, but only solve takes several")
     return first
+
+
+def _check_labels(A: Matrix, b: Matrix) -> None:
+    """Refuse two pandas objects that list the same rows in different orders."""
+    if not (hasattr(A, "iloc") and hasattr(b, "iloc")) or A.index.equals(b.index):
+        return
+    if Counter(A.index) == Counter(b.index):
+        raise ValueError(
+            "A and b have the same row labels in different orders; pass b.loc[A.index] to match "
+            "them by label, or b.to_numpy() to match them by position"
+        )
 
 
 def _lay_out(A: Matrix, complex_b: bool) -> System:
