@@ -1,5 +1,6 @@
 """Each file gives the numbers of a clean one, or a message with its name and the cause."""
 
+import bz2
 import gzip
 import io
 import struct
@@ -15,6 +16,8 @@ from oracles import reference_file
 from scipy import sparse
 
 from bregman_kaczmarz import read_matrix, read_vector
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # a clear file raises no doubt
 
 M = np.array([[1.5, 0, -2.25], [0, 1e-9, 4], [7, 8.125, 0], [0.1, -3, 1234.5]])
 V = M[:, 0]
@@ -71,6 +74,19 @@ MATRICES = BOTH | {
     "mtx": MTX,
     "mtx array": written(scipy.io.mmwrite, M),
     "mtx.gz": gzip.compress(MTX),
+    "mtx.bz2": bz2.compress(MTX),
+    "csv.bz2": bz2.compress(CSV.encode()),
+    "wavelengths, named": pd.DataFrame(M, list("wxyz"), [400, 450, 500]).to_csv(
+        index_label="sample"
+    ),
+    "wavelengths, no corner": pd.DataFrame(M, columns=[400, 450, 500]).to_csv(),
+    "wavelengths, quoted": f'"400","450","500"\n{CSV}',
+    "a column called index": f"index,u,v\n{CSV}",
+    "triplets": "i,j,value\n" + "".join(f"{i},{j},{M[i, j]}\n" for i, j in np.argwhere(M)),
+    "Octave": "# name: S\n# type: sparse matrix\n# nnz: 9\n# rows: 4\n# columns: 3\n"
+    + "".join(f"{i + 1} {j + 1} {M[i, j]}\n" for i, j in np.argwhere(M)),
+    "Octave dense": "# name: K\n# type: matrix\n# rows: 4\n# columns: 3\n" + CSV.replace(",", " "),
+    "a struct's field": written(scipy.io.savemat, {"data": {"A": M, "note": "text", "c": V}}),
     "mtx from Windows": MTX.decode().replace("\n", "\r\n").encode("utf-16"),
     "mtx from Fortran": MTX.replace(b"1E-9", b"+1.0D-09"),
     "one variable": written(scipy.io.savemat, {"K": sparse.csc_array(M)}),
@@ -209,7 +225,18 @@ DAMAGED = {
     "Excel error": ("1.5\n#DIV/0!\n2\n", "line 2, value 1"),
     "footer": ("1.5,2\n3,4\nTotal,6\n", "line 3, value 1: 'Total'"),
     "thousands": ("1.234,5;2\n3;4\n", "line 1, value 1"),
-    "named index": ("sample,0,1\nu,1.5,2\nv,3,4\n", "line 1 may be data"),
+    "a name before 0, 1": ("t,0,1\nu,1.5,2\nv,3,4\n", "line 1 may be data"),
+    "below a limit": ("<LOD\n1.5\n2.5\n", "line 1, value 1: '<LOD'"),
+    "units": ("0.5 kg,2 kg\n2,3\n4,5\n", "line 1, value 1: '0.5 kg'"),
+    "a word in the first row": ("n,u,v,w\np,ca. 1,0,2.5\nq,3,4,5\n", "line 2, value 1: 'ca. 1'"),
+    "row of gaps": ("u,v\n1.5,0\n,\n0,2\n", "line 3 has only empty cells"),
+    "one thousand": ("1.5;2.5\n1,234.5;4\n", "line 2, value 1: '1,234.5'"),
+    "Git LFS": (
+        "version https://git-lfs.github.com/spec/v1\noid sha256:ab\nsize 77\n",
+        "LFS pointer",
+    ),
+    "prose": ("Not found\nPlease try again\nerror 404\n", "stray number"),
+    "SVMlight": ("-1 2:0.25 7:1\n1 1:3\n", "SVMlight.*load_svmlight_file"),
     "booleans": ("a,b\nTrue,1.5\nFalse,2.5\n", "line 2, value 1: 'True'"),
     "categories": ("a,b\nred,1.5\nred,2.5\n", "line 2, value 1: 'red'"),
     "labelled gap at the top": (",b\nx,\ny,1.5\nz,2.5\n", "line 2, value 1: the cell is empty"),
@@ -228,7 +255,7 @@ DAMAGED = {
     "mtx mirrored": (BANNER.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 1\n", "twice"),
     "gz cut off": (gzip.compress(MTX)[:-20], "damaged"),
     "mat cut off": (BOTH["mat"][:200], "cut off"),
-    "mat 7.3": (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "-v7"),
+    "mat 7.3": (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "damaged"),
     "pickle": (written(np.save, np.array([print], dtype=object)), "pickled"),
     "pickle in npz": (written(np.savez, A=np.array([print], dtype=object)), "pickled"),
     "3-D": (written(np.save, np.ones((2, 2, 2))), "not a matrix"),

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
-import re
 import sys
 import time
 import warnings
@@ -14,12 +14,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import Blocks, ConvergenceWarning, Sparse, __version__, read_matrix, read_vector, solve
+from . import Blocks, ConvergenceWarning, Sparse, __version__, solve
 from ._basics.options import choose_method
-from ._basics.types import Matrix, non_negative, one_of, whole
+from ._basics.types import non_negative, one_of, whole
 from ._experiments import CHOICES, DEFAULTS, LABELS
 from ._files.limits import MAX_BYTES
-from ._files.read import read_columns
+from ._files.pair import Pair, read_pair
+from ._files.reading import Reading
 from ._files.write import atomic
 
 NOT_CONVERGED, MISTAKE, INTERRUPTED = 1, 2, 130
@@ -43,15 +44,17 @@ def _parser() -> argparse.ArgumentParser:
         name = run.__name__.lstrip("_")
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         sub.set_defaults(run=run)
-        sub.add_argument("A", help="matrix: Matrix Market, .mat, .npy, .npz or delimited text")
+        sub.add_argument("A", help="matrix: Matrix Market, .mat, .npy, .npz, .xlsx or text")
         sub.add_argument("--seed", type=int, default=0, help="for the random draws (default 0)")
         sub.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
-        files = sub.add_argument_group("reading files (needed only if an error asks for them)")
+        files = sub.add_argument_group("reading files (needed only if a message asks for them)")
         for key in "A", "b":
             files.add_argument(f"--{key}-name", metavar="NAME", help=f"the variable that is {key}")
             for part, what in ("header", "first line"), ("index", "first column"):
                 text = f"whether the {what} of {key}'s table holds labels"
                 files.add_argument(f"--{key}-{part}", choices=["yes", "no"], help=text)
+        text = "read A's table as rows, columns and values that count from 0 or 1"
+        files.add_argument("--A-triplets", choices=["0", "1", "no"], help=text)
         files.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
         files.add_argument("--max-bytes", type=float, default=MAX_BYTES, help="default 4 GiB")
         return sub
@@ -87,35 +90,27 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read(args: argparse.Namespace, key: str) -> Matrix:
-    given = vars(args)
-    answers = {None: None, "yes": True, "no": False}
-    reader: Any = read_matrix if key == "A" else read_columns if args.run is _solve else read_vector
-    try:
-        return reader(
-            given[key],
-            name=given[f"{key}_name"],
-            header=answers[given[f"{key}_header"]],
-            index=answers[given[f"{key}_index"]],
-            decimal=args.decimal,
-            max_bytes=args.max_bytes,
+def _read_system(args: argparse.Namespace) -> Pair:
+    given, answers = vars(args), {None: None, "yes": True, "no": False}
+    triplets = int(args.A_triplets) if args.A_triplets in ("0", "1") else args.A_triplets
+    readings = {
+        key: Reading(
+            key, given[f"{key}_name"], answers[given[f"{key}_header"]],
+            answers[given[f"{key}_index"]], args.decimal,
+            triplets if key == "A" else "no", args.max_bytes,
         )
-    except ValueError as error:
-        text = re.sub(r"set (header|index) to", rf"pass --{key}-\1 yes or no to", str(error))
-        raise ValueError(text.replace("by its name", f"with --{key}-name")) from None
+        for key in "Ab"
+    }  # fmt: skip
+    pair = read_pair({"A": args.A, "b": args.b}, readings, columns=args.run is _solve)
+    for doubt in pair.doubts:
+        print(f"bregman-kaczmarz: warning: {doubt}", file=sys.stderr)
+    args.account = pair.account  # shown after the status, or before an error
+    return pair
 
 
-def _read_system(args: argparse.Namespace) -> tuple[Matrix, Matrix]:
-    A = _read(args, "A")
-    try:
-        return A, None if args.b is None else _read(args, "b")
-    except ValueError as error:
-        if "--b-header" not in str(error):
-            raise
-        for args.b_header in "yes", "no":  # a leading 0 is data if A has a row for it
-            if len(b := _read(args, "b")) == A.shape[0]:
-                return A, b
-        raise
+def _show_account(args: argparse.Namespace) -> None:
+    for line in vars(args).pop("account", []):
+        print(line)
 
 
 def _check_output(args: argparse.Namespace, suffixes: Collection[str]) -> None:
@@ -145,7 +140,7 @@ def _solve(args: argparse.Namespace) -> int:
         _check_output(args, writers)
     phi = Sparse(args.lam, lower=args.lower, upper=args.upper)
     sketch = None if args.block_size is None else Blocks(whole("--block-size", args.block_size, 1))
-    A, b = _read_system(args)
+    A, b, *_ = _read_system(args)
     names = (
         "method",
         "memory",
@@ -166,6 +161,7 @@ def _solve(args: argparse.Namespace) -> int:
         with atomic(args.output) as scratch, scratch.open("wb") as file:
             writers[scratch.suffix.lower()](file, result.x.reshape(len(result.x), -1))
     print(_as_flags(result.status))
+    _show_account(args)
     print(
         f"A is {A.shape[0]} x {A.shape[1]}; x has {np.count_nonzero(result.x)} nonzeros and norm "
         f"{np.linalg.norm(result.x):.6g}; {seconds:.2f} s."
@@ -192,7 +188,7 @@ def _compare(args: argparse.Namespace) -> int:
         spec["beta"] = choose_method("heavy_ball", beta=args.beta).beta
     names = LABELS if args.methods is None else args.methods.replace(" ", "").split(",")
     spec["methods"] = [one_of("method", name, CHOICES) for name in dict.fromkeys(names)]
-    A, b = _read_system(args)
+    A, b, *_ = _read_system(args)
     seed = whole("--seed", args.seed, 0)
     trials.Trial(A, spec, seed, 0, b)  # any mistake shows here, before the bar does
     with tqdm(total=len(spec["methods"]) * spec["trials"], unit="run", disable=args.quiet) as bar:
@@ -200,6 +196,7 @@ def _compare(args: argparse.Namespace) -> int:
     note = {"title": Path(args.A).name, "state": "real", "shape": A.shape}
     table = aggregate.summarise_curves(table, "compare", note, spec)
     plots.save(plots.residual_figure(table), args.output)
+    _show_account(args)
     for row in table[table["step"] == table["step"].max()].itertuples():
         print(
             f"{CHOICES[row.method]:8} median residual {row.median:.2e} "
@@ -231,6 +228,9 @@ def _as_flags(message: str) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
+    for stream in sys.stdout, sys.stderr:  # a console may lack λ, or the letters of a file's name
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     words: list[str] = []
     for word in sys.argv[1:] if argv is None else argv:
         if words[-1:] in (["--lower"], ["--upper"]):  # argparse takes -1e3 for a flag
@@ -247,5 +247,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except (ValueError, TypeError, MemoryError) as error:
         message = _as_flags(str(error)) or "out of memory"
+    _show_account(args)
     print(f"bregman-kaczmarz: error: {' '.join(message.splitlines())}", file=sys.stderr)
     return MISTAKE

@@ -12,12 +12,12 @@ import numpy as np
 import scipy.io
 
 from .._basics.types import Matrix
-from .binary import choose
 from .limits import check_bytes, check_shape
+from .reading import Reading
 
 _REAL = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|(?i:nan|inf(?:inity)?))"
 _VALUE = {"real": [_REAL], "double": [_REAL], "integer": [r"[-+]?+\d++"], "pattern": []}
-_VALUE["complex"] = [_REAL, _REAL]
+_VALUE |= {"complex": [_REAL, _REAL], "unsigned-integer": [r"\+?+\d++"]}
 
 
 def read_market(text: str, max_bytes: int) -> Matrix:
@@ -61,7 +61,7 @@ def read_market(text: str, max_bytes: int) -> Matrix:
     return matrix
 
 
-def from_archive(stream: IO[bytes], name: str | None, usual: str, max_bytes: int) -> bytes:
+def from_archive(stream: IO[bytes], reading: Reading) -> bytes:
     """Return one file of a tar archive: NAME.mtx is called A, and NAME_b.mtx is called b."""
     with tarfile.open(fileobj=stream, mode="r:") as archive:
         files = {
@@ -72,6 +72,6 @@ def from_archive(stream: IO[bytes], name: str | None, usual: str, max_bytes: int
         main = min(files, key=len, default="")
         if all(stem == main or stem.startswith(main + "_") for stem in files):
             files = {stem[len(main) + 1 :] or "A": member for stem, member in files.items()}
-        member = files[choose(files, name, usual)]
-        check_bytes(member.size, max_bytes)
+        member = files[reading.choose(files)]
+        check_bytes(member.size, reading.max_bytes)
         return archive.extractfile(member).read()  # type: ignore[union-attr]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +15,7 @@ from scipy import sparse
 from .._basics.types import Array, Matrix, number_array, one_of, whole
 from .._system.stored import to_csr
 from .limits import MAX_BYTES, check_bytes, check_shape, read_within
-from .text import Layout, decode, read_table
+from .reading import Reading
 
 
 def read_matrix(
@@ -24,22 +25,27 @@ def read_matrix(
     header: bool | None = None,
     index: bool | None = None,
     decimal: str | None = None,
+    triplets: int | str | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> Matrix:
-    """Read a matrix from Matrix Market, .mat, .npy, .npz or delimited text.
+    """Read a matrix from Matrix Market, .mat, .npy, .npz, .xlsx or delimited text.
 
-    Any of them may be gzipped, and the SuiteSparse collection's .tar.gz is read too.
+    Any of them may be packed with gzip or bzip2, and the SuiteSparse collection's .tar.gz is read
+    too. Of a table, a line or column is dropped only if it is clearly a label.
 
     Parameters
     ----------
     path : path-like
     name : str, optional
-        The variable to take from a file with several. The default is "A", or the only one.
+        The variable or sheet to take from a file with several, or a field such as "data.A".
+        The default is "A", or the only one.
     header, index : bool, optional
         Whether a table's first line holds column names, and its first column row names.
         Needed only where those are numbers; the error says so.
     decimal : {".", ","}, optional
         A table's decimal mark. Needed only where the file can be read both ways.
+    triplets : {0, 1, "no"}, optional
+        Read a table as rows, columns and values that count from 0 or 1; or as what it is.
     max_bytes : int, default 4 GiB
         Refuse a file that is larger, unpacks to more, or declares a larger matrix.
 
@@ -48,6 +54,11 @@ def read_matrix(
     A : ndarray or scipy.sparse.csr_array of shape (m, n)
         Finite, and float64 or complex128; sparse if it was stored so.
 
+    Warns
+    -----
+    UserWarning
+        If the file could mean something else. The message names the option that settles it.
+
     Raises
     ------
     ValueError
@@ -55,7 +66,7 @@ def read_matrix(
     OSError
         If it cannot be opened.
     """
-    return _read(path, name, "A", Layout(header, index, decimal), max_bytes)
+    return _warning(path, Reading("A", name, header, index, decimal, triplets, max_bytes))
 
 
 def read_vector(
@@ -73,74 +84,82 @@ def read_vector(
     -------
     b : ndarray of shape (m,)
     """
-    return _read(path, name, "b", Layout(header, index, decimal), max_bytes)
+    return _warning(path, Reading("b", name, header, index, decimal, "no", max_bytes))
 
 
-def read_columns(path: str, *, name: str | None, max_bytes: int, **layout: Any) -> Array:
-    """Read the right-hand sides for the command: a vector, or a matrix of columns."""
-    return _read(path, name, "b", Layout(**layout), max_bytes, columns=True)
+def _warning(path: str | os.PathLike[str], reading: Reading) -> Matrix:
+    value = read(path, reading)
+    for doubt in reading.doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=3)
+    return value
 
 
-def _read(
-    path: str | os.PathLike[str],
-    name: str | None,
-    usual: str,
-    layout: Layout,
-    max_bytes: int,
-    columns: bool = False,
-) -> Matrix:
-    max_bytes = whole("max_bytes", max_bytes, 1)
-    if layout.decimal is not None:
-        one_of("decimal", layout.decimal, (".", ","))
+def read(path: str | os.PathLike[str], reading: Reading, columns: bool = False) -> Matrix:
+    """Read a file, and leave the remarks in `reading`. With `columns`, b may have several."""
+    reading.max_bytes = whole("max_bytes", reading.max_bytes, 1)
+    if reading.decimal is not None:
+        one_of("decimal", reading.decimal, (".", ","))
+    if reading.triplets not in (None, 0, 1, "no") or isinstance(reading.triplets, bool):
+        raise ValueError(f"triplets must be 0, 1 or 'no', got {reading.triplets!r}")
     with Path(path).open("rb") as file:
         try:
-            check_bytes(os.fstat(file.fileno()).st_size, max_bytes)
-            stream = file if file.seekable() else io.BytesIO(read_within(file, max_bytes))
-            value = _parse(stream, Path(path).suffix.lower(), name, usual, layout, max_bytes)
-            if columns and value.ndim == 2 and 1 not in value.shape:
-                check_shape(value.shape, None, max_bytes)
-                value = _finish(value, False, max_bytes)
-                return value.toarray() if sparse.issparse(value) else value
-            return _finish(value, usual == "b", max_bytes)
+            check_bytes(os.fstat(file.fileno()).st_size, reading.max_bytes)
+            stream = file if file.seekable() else io.BytesIO(read_within(file, reading.max_bytes))
+            value = _parse(_unpacked(stream, reading.max_bytes), Path(path).suffixes, reading)
+            return _finish(value, reading, columns)
+        except MemoryError as error:
+            raise ValueError(f"cannot read {path}: there is not enough memory") from error
         except Exception as error:  # a damaged file can make a parser raise anything
             cause = error if isinstance(error, ValueError | TypeError) else f"damaged ({error})"
             raise ValueError(f"cannot read {path}: {cause}") from error
 
 
-def _parse(
-    stream: IO[bytes], suffix: str, name: str | None, usual: str, layout: Layout, max_bytes: int
-) -> Matrix:
-    import gzip  # these imports are slow, and a solve has no need of them
+def _unpacked(stream: IO[bytes], max_bytes: int) -> IO[bytes]:
+    import bz2  # these imports and those below are slow, and a solve has no need of them
+    import gzip
 
-    from . import binary, market
-
-    if stream.read(2) == b"\x1f\x8b":
-        stream.seek(0)
-        with gzip.open(stream) as packed:
-            stream = io.BytesIO(read_within(packed, max_bytes))  # type: ignore[arg-type]
+    start = stream.read(4)
     stream.seek(0)
+    if start[:2] != b"\x1f\x8b" and not re.fullmatch(rb"BZh[1-9]", start):
+        return stream
+    opener: Any = bz2.open if start.startswith(b"BZh") else gzip.open
+    with opener(stream) as packed:
+        return io.BytesIO(read_within(packed, max_bytes))
+
+
+def _parse(stream: IO[bytes], suffixes: list[str], reading: Reading) -> Matrix:
+    from . import binary, lines, market, matlab, other_text, spreadsheet, text
+
+    suffix = next((end.lower() for end in suffixes[::-1] if end.lower() not in (".gz", ".bz2")), "")
     start = stream.read(512)
     stream.seek(0)
     if start.startswith(b"\x93NUMPY"):
-        return binary.read_npy(stream, max_bytes)
-    if start.startswith(b"PK"):
-        return binary.read_npz(stream, name, usual, max_bytes)
-    if start.startswith(b"\x89HDF") or b"Created by Octave" in start[:40]:
-        raise ValueError("it is HDF5 or Octave's own format; save it as a .mat file with -v7")
+        return binary.read_npy(stream, reading.max_bytes)
+    if start.startswith(b"PK\3\4") and spreadsheet.is_spreadsheet(stream):
+        reading.decimal = "."
+        return text.read_table(spreadsheet.as_text(stream, reading), reading)
+    if start.startswith((b"PK\3\4", b"PK\5\6")):
+        return binary.read_npz(stream, reading)
+    if start.startswith(b"\x89HDF"):
+        raise ValueError(
+            "it is HDF5, but not MATLAB's; save it as .npy, or as a .mat file with -v7"
+        )
     if start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM") or (suffix == ".mat" and 0 in start[:4]):
-        return binary.read_mat(stream, name, usual, max_bytes)
+        return matlab.read_mat(stream, reading)
     archived = start[257:262] == b"ustar"
-    text = decode(
-        market.from_archive(stream, name, usual, max_bytes) if archived else stream.read()
-    )
-    if re.match(r"\s*%%?MatrixMarket", text, re.IGNORECASE):
-        return market.read_market(text, max_bytes)
-    if archived or suffix == ".mtx" or re.search("%%MatrixMarket", text[:4096], re.IGNORECASE):
+    content = lines.decode(market.from_archive(stream, reading) if archived else stream.read())
+    if re.match(r"\s*%%?MatrixMarket", content, re.IGNORECASE):
+        return market.read_market(content, reading.max_bytes)
+    if (value := other_text.read_other(content, reading)) is not None:
+        return value
+    if archived or suffix == ".mtx" or re.search("%%MatrixMarket", content[:4096], re.IGNORECASE):
         raise ValueError("its first line is not a %%MatrixMarket banner")
-    return read_table(text, layout, usual == "b", max_bytes)
+    return text.read_table(content, reading)
 
 
-def _finish(value: Matrix, vector: bool, max_bytes: int) -> Matrix:
+def _finish(value: Matrix, reading: Reading, columns: bool) -> Matrix:
+    several = columns and value.ndim == 2 and 1 not in value.shape
+    vector = reading.usual == "b" and not several
     if 0 in value.shape:
         raise ValueError("it holds no numbers")
     if vector and (value.ndim > 2 or (value.ndim == 2 and 1 not in value.shape)):
@@ -155,7 +174,8 @@ def _finish(value: Matrix, vector: bool, max_bytes: int) -> Matrix:
         value = number_array("it", value)
     if not np.isfinite(value.data if sparse.issparse(value) else value).all():
         raise ValueError("it holds NaN or inf")
-    if not vector:
+    if reading.usual == "A":
         return value
-    check_shape(value.shape, None, max_bytes)
-    return (value.toarray() if sparse.issparse(value) else value).reshape(-1)
+    check_shape(value.shape, None, reading.max_bytes)
+    value = value.toarray() if sparse.issparse(value) else value
+    return value.reshape(-1) if vector else value

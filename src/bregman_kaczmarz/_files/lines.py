@@ -1,0 +1,107 @@
+"""Delimited text as lines of cells. The lines are cut anew on each pass, to save memory."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import itertools
+import re
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+SAMPLE = 1000  # lines at each end that show the delimiter, the margins and the header
+_COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_CUT_OFF = re.compile(r"(?=.*\.)[-+\d.eE]+([,;][-+\d.eE]+)+\n[-+\d.eE]+")  # a row, then one number
+# Not comments: a cell such as #DIV/0!, and a row that starts with a label such as #2.
+_COMMENT = re.compile(r"\s*(sep=.\s*$|[#%]+(\s|$)|[#%](?!\w[\w/]*[!?]|N/A)[^,;\t]*$)")
+
+
+class Line(NamedTuple):
+    """A line that is neither blank nor a comment."""
+
+    number: int
+    cells: list[str]
+    quoted: bool
+
+
+def decode(raw: bytes) -> str:
+    """Decode by the byte-order mark. Any code page will do without one: digits are ASCII."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = raw.decode("utf-32")
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16")
+    elif b"\0" in raw[:2]:
+        text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("latin-1")
+    if re.search(r"[\0-\x08]", text):
+        raise ValueError("it is not Matrix Market, .mat, .npy, .npz or delimited text")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\u2212", "-").replace("\xa0", " ")
+
+
+class Lines:
+    """The lines of a text, without the empty margins that spreadsheets add."""
+
+    def __init__(self, text: str, decimal: str | None, vector: bool) -> None:
+        # A lone "" is a blank line before a header, but elsewhere pandas' missing value.
+        self.text = re.sub(r'(?m)^""$(?=\s+"?[^\W\d])', "", text)
+        filled = (line for line in self._raw() if line[1].strip(' \t,;"'))
+        sample = [*itertools.islice(filled, SAMPLE), *deque(filled, SAMPLE)]
+        self.delimiter = _delimiter([line for _, line in sample], decimal, vector)
+        used = {i for _, line in sample for i, cell in enumerate(self._cut(line)) if cell} or {0}
+        self.start, self.stop = min(used), max(used) + 1
+
+    def _raw(self) -> Iterator[tuple[int, str]]:
+        for number, match in enumerate(re.finditer(r"(?m)^.*$", self.text), 1):
+            if match[0].strip(" ") and not _COMMENT.match(match[0]):
+                yield number, match[0]
+
+    def _cut(self, line: str) -> list[str]:
+        if '"' in line:
+            line = line.strip(" ") if self.delimiter == " " else line
+            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(None if self.delimiter == " " else self.delimiter)
+        return [cell.strip() for cell in cells]
+
+    def __iter__(self) -> Iterator[Line]:
+        for number, line in self._raw():
+            cells = self._cut(line)
+            if not any(cells[: self.start] + cells[self.stop :]):  # else its width will show
+                cells = cells[self.start : self.stop]
+            if cells:
+                filled = max(sum(map(bool, cells)), 1)
+                yield Line(number, cells, quoted=line.count('"') >= 2 * filled)
+
+
+def _delimiter(lines: list[str], decimal: str | None, vector: bool) -> str:
+    """Take the delimiter from the last line, where no title can mislead; " " is any space."""
+    last = re.sub(r'"[^"]*"', "", lines[-1]) if lines else ""
+    if len(lines) > 1 and _CUT_OFF.fullmatch(f"{lines[-2]}\n{last}"):
+        last = lines[-2]
+    mark = next((mark for mark in ";\t|," if mark in last), " ")
+    if mark not in ", " or decimal == ".":
+        return mark
+    body = [line.strip() for line in lines if re.match(r"\s*[-+]?\d", line)]
+    words = (word for line in body for word in line.split())
+    if not any("," in line for line in body) or not all(map(_COMMA_NUMBER.fullmatch, words)):
+        return mark
+    # Every comma could be a decimal mark: 1,5 is one number or two.
+    header = None if lines[0].strip() == body[0] else lines[0]
+    if decimal == "," or any(" " in line or "," not in line for line in body):
+        return " "
+    if header and "," in header:
+        return ","
+    if header and vector and len(body) > 1:
+        return " "
+    if vector or header or any(re.search(r",0\d|^-0,|,\d{7}", line) for line in body):
+        raise ValueError(
+            f"{body[0]!r} may be two columns or one number with a decimal comma; "
+            "set decimal to '.' or ','"
+        )
+    return ","
