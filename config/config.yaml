@@ -14,7 +14,7 @@ download:
 
 experiments:
   gaussian_lam0.1:
-    {gaussian: [200, 500], nonzeros: 10, lam: 0.1, steps: 100000, record_every: 1000, tol: eps, trials: 100, timed: false}
+    {gaussian: [200, 500], nonzeros: 10, lam: 0.1, steps: 100000, record_every: 1000, tol: eps, trials: 60, timed: false}
   gaussian_lam5:
     {gaussian: [200, 500], nonzeros: 10, lam: 5, steps: 1500, record_every: 20, tol: eps, trials: 1000, timed: false}
   ash85:
@@ -24,7 +24,7 @@ experiments:
   illc1033:
     {suitesparse: HB/illc1033, lam: 1, steps: 1000000, record_every: 10000, tol: 1e-6, trials: 12}
   landmark:
-    {suitesparse: Pereyra/landmark, lam: 1, steps: 2000000, record_every: 20000, tol: 1e-6, trials: 5,
+    {suitesparse: Pereyra/landmark, lam: 1, steps: 2000000, record_every: 20000, tol: 1e-6, trials: 3,
      stand_in: {points: 71952, grid: 52}}
   fan_beam:
     {fan_beam: {size: 30, angle_step: 2, rays: 21, distance: 3},
@@ -44,7 +44,7 @@ table1:
   targets: [1e-2, 1e-4, 1e-6]
   tol: 1e-12
   large_tol: 1e-6  # SRK-EM also runs with this one, for a claim of the paper
-  trials: 200
+  trials: 100
 
 momentum:
   tols: [eps, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4]
@@ -71,13 +71,13 @@ studies:
     gaussian_lam5: {passes: 400, trials: 9}
     gaussian_lam0.1: {passes: 600, trials: 5}
     well1033: {passes: 400, trials: 9}
-    illc1033: {passes: 1000, trials: 5}
+    illc1033: {passes: 1000, trials: 3}
   sweeps:
     gaussian_lam5: {passes: 300, trials: 9}
     gaussian_lam0.1: {passes: 600, trials: 5}
     ash85: {passes: 500, trials: 9}
     well1033: {passes: 300, trials: 9}
-    illc1033: {passes: 1000, trials: 5}
+    illc1033: {passes: 1000, trials: 3}
     landmark: {passes: 28, trials: 1}
     fan_beam: {passes: 100, trials: 5}
     _ct: {passes: 75, trials: 1}

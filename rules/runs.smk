@@ -1,6 +1,6 @@
 """Run the methods. A timed job asks for the whole `machine`, so that nothing runs beside it."""
 
-SPREAD = 16  # the most processes for untimed trials; Snakemake lowers it to --cores
+SPREAD = max(min((workflow.cores or 1) // 2, 16), 1)  # for untimed trials; one job starts up while another works
 RACES = chosen(SETTINGS, SETTINGS.get("races", {}))
 SWEPT = chosen(SETTINGS, SETTINGS["momentum"]["problems"])
 

@@ -2,7 +2,7 @@
 
 STUDY = SETTINGS.get("studies", {})
 STUDIES = {name: chosen(SETTINGS, STUDY.get(name, {})) for name in ("blocks", "rivals", "sweeps", "stall")}
-TIMED = "blocks", "sweeps"
+SHARE = {"blocks": 100, "sweeps": 50}  # of the machine; sweeps are judged by passes, so two may run
 PICTURES = chosen(SETTINGS, STUDY.get("pictures", {}))
 DRAWING = code(*(f"_experiments/{name}.py" for name in ("plots", "study_plots", "findings")))
 
@@ -19,11 +19,11 @@ rule study:
         spec=lambda w: STUDIES[w.study][w.experiment],
         goal=STUDY.get("goal"),
         seed=SEED,
-    threads: lambda w: 1 if w.study in TIMED else SPREAD
+    threads: lambda w: 1 if w.study in SHARE else SPREAD
     conda:
         "../environment.yml"
     resources:
-        machine=lambda w: 100 if w.study in TIMED else 1,
+        machine=lambda w: SHARE.get(w.study, 1),
         mem_mb=2000,
         runtime=30,
     script:
