@@ -1,6 +1,6 @@
 """Run the methods. A timed job asks for the whole `machine`, so that nothing runs beside it."""
 
-SPREAD = max(min((workflow.cores or 1) // 2, 16), 1)  # for untimed trials; one job starts up while another works
+SPREAD = 4  # processes for the trials of an untimed job; with more cores, several such jobs run
 RACES = chosen(SETTINGS, SETTINGS.get("races", {}))
 SWEPT = chosen(SETTINGS, SETTINGS["momentum"]["problems"])
 

@@ -15,5 +15,3 @@ set-resources:  # runs are timed, so they get a node to themselves
   times: {slurm_extra: "'--exclusive'"}
   race: {slurm_extra: "'--exclusive'"}
   study: {slurm_extra: "'--exclusive'"}
-set-threads:
-  over_tol: 4
