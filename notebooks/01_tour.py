@@ -8,11 +8,22 @@
 #
 # Bregman-Kaczmarz methods do this while looking at one row of $A$ at a time. This notebook shows
 # what they can do. The others derive them, following Lorenz and Winkler
-# ([arXiv:2307.15435](https://arxiv.org/abs/2307.15435)), whose numbering we keep.
+# ([arXiv:2307.15435](https://arxiv.org/abs/2307.15435)), whose numbering we keep. You need linear algebra
+# and some NumPy, but not the paper.
+#
+# The paper compares four methods, and this project adds a fifth. Every call below names the one it uses.
+#
+# | Short name | In full | `method=` | Notebook |
+# | --- | --- | --- | --- |
+# | SRK | sparse randomised Kaczmarz | `"bk"` | [4](04_basic_method.ipynb) |
+# | ESRK | SRK with an exact step | `"exact"` | [4](04_basic_method.ipynb) |
+# | SRK-EM | SRK with exact momentum | `"em"` | [5](05_exact_momentum.ipynb) |
+# | SRK-REM | SRK with relaxed exact momentum | `"rem"` | [6](06_relaxed_momentum.ipynb) |
+# | sweep momentum | SRK with momentum once a pass over $A$ | `"sweep"` | [9](09_sweeps.ipynb) |
 
 # %%
 import numpy as np
-from common import LINES, panels, pictures, show
+from common import FOUR, LINES, RESIDUAL, panels, pictures, show
 
 from bregman_kaczmarz import Euclidean, Sparse, problems, solve
 
@@ -30,8 +41,8 @@ def error(x, truth):
 
 # %%
 A, b, signal = problems.gaussian(200, 500, nonzeros=10, seed=0)
-shortest = solve(A, b, phi=Euclidean()).x
-sparsest = solve(A, b, phi=Sparse(5.0)).x
+shortest = solve(A, b, phi=Euclidean(), method="rem").x
+sparsest = solve(A, b, phi=Sparse(5.0), method="rem").x
 
 assert error(sparsest, signal) < 1e-7
 print(f"relative error: Euclidean {error(shortest, signal):.2f}, Sparse {error(sparsest, signal):.2f}")
@@ -51,7 +62,7 @@ show(axes)
 
 # %%
 lams = np.geomspace(0.01, 30, 15)
-solutions = [solve(A, b, phi=Sparse(lam)).x for lam in lams]
+solutions = [solve(A, b, phi=Sparse(lam), method="sweep").x for lam in lams]
 assert error(solutions[-1], signal) < 1e-7 < 0.5 < error(solutions[0], signal)
 
 axes = panels(2)
@@ -67,22 +78,22 @@ show(axes)
 #
 # ## Four methods
 #
-# The paper compares the basic method (SRK), the basic method with an exact step (ESRK), and two
-# ways to add momentum to it (SRK-EM and SRK-REM). With the same seed they see the same rows.
+# A *step* uses one row. With the same seed the four methods see the same rows. A run stops when the
+# relative *residual* $\|Ax - b\|/\|b\|$ falls below `rtol`. So `rtol=0` asks for all `max_steps` steps, and
+# `record_every` keeps the residual along the way.
 
 # %%
 ax, reached = panels(), {}
-for method, line in LINES.items():
+for method in FOUR:
     run = solve(A, b, phi=Sparse(5.0), method=method, rtol=0, max_steps=4000, record_every=20)
-    ax.semilogy(run.history.steps, run.history.residual, **line)
+    ax.semilogy(run.history.steps, run.history.residual, **LINES[method])
     reached[method] = run.residual
-ax.set(xlabel="step $k$", ylabel=r"$\|Ax_k-b\|\,/\,\|b\|$")
+ax.set(xlabel="step $k$", ylabel=RESIDUAL)
 show(ax)
 assert max(reached["exact"], reached["em"], reached["rem"]) < 1e-8 < 0.1 < reached["bk"]
 
 # %% [markdown]
-# The basic method has hardly begun when the others are done. If you name no method, `solve` chooses
-# among row steps, sweeps and factorisations ([notebook 8](08_newton.ipynb)).
+# SRK, the basic method, has hardly begun when the others are done.
 #
 # ## A CT image
 #
@@ -95,28 +106,53 @@ A = problems.fan_beam(size, angles=range(0, 360, 12), rays=91, distance=3)
 image = problems.phantom(size)
 b = A @ image
 
-shortest = solve(A, b, rtol=1e-4).x
-sparsest = solve(A, b, phi=Sparse(1.0), rtol=1e-4).x
+shortest = solve(A, b, method="sweep", rtol=1e-4).x
+sparsest = solve(A, b, phi=Sparse(1.0), method="sweep", rtol=1e-4).x
 assert error(sparsest, image) < 0.02 < 0.2 < error(shortest, image)
 pictures({"truth": image, "Euclidean()": shortest, "Sparse(1.0)": sparsest}, size)
 
 # %% [markdown]
 # ## Noise, and bounds
 #
-# Measured data satisfy no system exactly, and fitting them too closely fits the noise. So we stop
-# when $\|Ax - b\|$ is just above the norm of the noise, with `atol`. We also know that a density is
-# never negative, and say so with `lower=0`.
+# Measured data satisfy no system exactly, and fitting them too closely fits the noise. `damp` turns the
+# constraint into a penalty ([notebook 10](10_noise.ipynb)). We also know that a density is never negative, and
+# say so with `lower=0`.
 
 # %%
 noise = np.random.default_rng(0).standard_normal(len(b))
 noise *= 0.02 * np.linalg.norm(b) / np.linalg.norm(noise)
-atol = 1.05 * np.linalg.norm(noise)
 
-free = solve(A, b + noise, atol=atol).x
-bounded = solve(A, b + noise, phi=Euclidean(lower=0), atol=atol).x
+free = solve(A, b + noise, method="sweep", damp=2, rtol=1e-4).x
+bounded = solve(A, b + noise, phi=Euclidean(lower=0), method="sweep", damp=2, rtol=1e-4).x
 assert bounded.min() == 0 and error(bounded, image) < 0.7 * error(free, image)
 pictures({"truth": image, "2% noise": free, "2% noise, lower=0": bounded}, size)
 
 # %% [markdown]
-# The bound clears the streaks from the background. Next: [what a step means when φ is not a
-# squared length](02_geometry.ipynb).
+# The bound clears the streaks from the background. If you name no method, `solve` chooses for you, and may
+# take no row step at all: see [notebook 11](11_default.ipynb).
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** How many measurements does it take to recover 10 nonzeros among 500? Try 30, 60 and 120.
+#
+# *Solution.* A few times as many as there are nonzeros, and far fewer than 500.
+
+# %%
+for m in 30, 60, 120:
+    A, b, signal = problems.gaussian(m, 500, nonzeros=10)
+    x = solve(A, b, phi=Sparse(10.0), method="sweep", rtol=0, max_steps=2000 * m).x
+    print(m, "measurements:", "recovered" if error(x, signal) < 1e-3 else "not recovered")
+
+# %% [markdown]
+# **Exercise 2.** λ has the units of $x$. Check that multiplying both $b$ and λ by 1,000 multiplies the
+# answer by 1,000.
+#
+# *Solution.* With a small λ, so that the answer is not simply the signal.
+
+# %%
+x, scaled = (solve(A, unit * b, phi=Sparse(unit * 0.1), method="sweep").x for unit in (1, 1000))
+assert error(scaled, 1000 * x) < 1e-6 < 0.1 < error(x, signal)
+
+# %% [markdown]
+# Next: [the method that started it all](02_kaczmarz.ipynb).

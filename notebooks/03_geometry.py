@@ -1,9 +1,10 @@
 # %% [markdown]
-# # 2. Bregman geometry
+# # 3. Bregman geometry
 #
-# Kaczmarz's method projects onto one equation after another, and so finds the shortest solution. To
-# find the solution of least $\varphi$ instead, we need a notion of distance that is built from
-# $\varphi$. This notebook builds it (Section 2.3 of the paper).
+# Kaczmarz's method finds the shortest solution because its iterates stay in the range of $A^T$. To find the
+# solution of least $\varphi$, we will keep a *second* vector $x^*$ in that range, the *dual point*, and get
+# $x$ from it by a fixed map. This notebook builds that map, and a distance that goes with it (Section 2.3
+# of the paper). The star is part of the name: it marks vectors that are slopes, not points.
 #
 # Two definitions first. A vector $x^*$ is a *subgradient* of $\varphi$ at $x$, written
 # $x^* \in \partial\varphi(x)$, if the plane through $(x, \varphi(x))$ with slope $x^*$ lies below the
@@ -11,9 +12,9 @@
 #
 # $$\varphi(y) \ge \varphi(x) + \langle x^*, y - x\rangle + \frac{\sigma}{2}\|y - x\|^2 \quad \text{for all } y.$$
 #
-# In every check, `holds` asserts that left ≤ right (or left = right) up to rounding for each pair it
-# is given, and `fails` asserts that some pair violates it. Both are in [common.py](common.py), with
-# `Weighted`, a potential whose $\sigma$ is not 1.
+# Our potential $\lambda\|x\|_1 + \tfrac12\|x\|^2$ has $\sigma = 1$. So that a forgotten $\sigma$ shows in
+# the checks, they also use `Weighted` from [common.py](common.py), which puts a weight on each $x_j^2$; its
+# $\sigma$ is the least weight.
 
 # %%
 import numpy as np
@@ -32,7 +33,7 @@ potentials = [Euclidean(), Sparse(0.7), Weighted(0.7, np.linspace(0.4, 3, 5))]
 # differentiable, and its gradient is the maximiser $x$. For
 # $\varphi = \lambda\|x\|_1 + \tfrac12\|x\|^2$ that is *shrinkage*:
 #
-# $$\nabla\varphi^*(x^*) = \operatorname{sign}(x^*)\max(|x^*| - \lambda, 0), \qquad \varphi^*(x^*) = \tfrac12\|\nabla\varphi^*(x^*)\|^2.$$
+# $$\nabla\varphi^*(x^*) = \mathrm{sign}(x^*)\max(|x^*| - \lambda, 0), \qquad \varphi^*(x^*) = \tfrac12\|\nabla\varphi^*(x^*)\|^2.$$
 #
 # **Why.** $\varphi^*$ is a maximum of linear functions of $x^*$ with slopes $x$. Strong convexity
 # makes the maximiser unique, so its slope is the gradient. For our $\varphi$ the problem splits into
@@ -68,6 +69,7 @@ axes[2].set(xlabel="$x^*$", ylabel=r"$x = \nabla\varphi^*(x^*)$")
 show(axes)
 
 # %% [markdown]
+# So the map from the dual point to $x$ is $x = \nabla\varphi^*(x^*)$. For $\tfrac12\|x\|^2$ it is the identity.
 # The kink of $\varphi$ becomes a flat stretch of $\nabla\varphi^*$, the *dead zone*: $x^*$ can move
 # in $[-\lambda, \lambda]$ while $x$ stays 0. That makes $x$ sparse, and the basic method slow.
 #
@@ -103,7 +105,8 @@ fails("Fenchel equality", [(z @ x, phi(x) + conjugate(phi, z)) for z, x in wrong
 # %% [markdown]
 # ## The Bregman distance
 #
-# **Claim.** The gap between $\varphi$ and its tangent plane at $x$ has two forms and a lower bound:
+# **Claim.** The *Bregman distance* from $x$ to $y$ is the gap, at $y$, between $\varphi$ and its tangent
+# plane at $x$. It has two forms and a lower bound:
 #
 # $$D^{x^*}(x, y) = \varphi(y) - \varphi(x) - \langle x^*, y - x\rangle = \varphi^*(x^*) - \langle x^*, y\rangle + \varphi(y) \ge \frac{\sigma}{2}\|x - y\|^2.$$
 #
@@ -129,6 +132,21 @@ holds("so does phi.distance", [(D(phi, z, y), phi.distance(z, y)) for z, y in po
 holds("lower bound", [(f.sigma / 2 * squared(f, z, y), D(f, z, y)) for f, z, y in triples])
 
 # %% [markdown]
+# **See it.** In one dimension, with $x = 0$. There the tangent can have any slope $x^*$ in the dead zone,
+# and the distance depends on which. So a step can make progress while $x$ does not move at all.
+
+# %%
+axes, ys, target = panels(2), np.linspace(-1, 2, 100), np.array([1.5])
+for ax, slope in zip(axes, (0.0, 0.9), strict=True):
+    ax.plot(ys, [Sparse(1.0)(y[None]) for y in ys], "k", label=r"$\varphi$")
+    ax.plot(ys, slope * ys, "--", color="#0072B2", label="a tangent at $x = 0$")
+    ax.vlines(
+        target, slope * target, Sparse(1.0)(target), color="#D55E00", linewidth=3, label="distance to $y = 1.5$"
+    )
+    ax.set(title=f"$x^* = {slope:g}$", xlabel="$y$", ylabel="height", ylim=(-1, 4))
+show(axes)
+
+# %% [markdown]
 # **Break it.** Forget $\sigma$.
 
 # %%
@@ -147,7 +165,7 @@ fails("lower bound without σ", [(squared(flat, z, y) / 2, D(flat, z, y)) for z,
 # $\varphi^*(x^*) + \langle x, v\rangle + \max_u \langle v, u\rangle - \tfrac{\sigma}{2}\|u\|^2$, and
 # $u = v/\sigma$ attains that maximum.
 #
-# Every bound in the next three notebooks comes from this one.
+# Every bound in the next notebooks comes from this one.
 
 # %%
 holds(
@@ -161,7 +179,7 @@ holds(
 # %% [markdown]
 # ## Bregman projection
 #
-# **Claim.** The point of the hyperplane $\langle a, y\rangle = c$ that is nearest to $x$ in the
+# **Claim.** The point of the hyperplane $\langle a, y\rangle = b$ that is nearest to $x$ in the
 # distance $D^{x^*}(x, \cdot)$ is $\nabla\varphi^*(x^* - ta)$, with $t$ such that it lies on the hyperplane.
 #
 # **Why.** Up to a constant, the distance is $\varphi(y) - \langle x^*, y\rangle$. Lagrange's condition
@@ -173,16 +191,16 @@ holds(
 # **Check, and see it.** We project the origin onto a line, and compare with a search along the line.
 
 # %%
-a, c = np.array([1.0, 2.0]), 2.0
-line = np.array([[u, (c - u) / 2] for u in np.arange(-1500, 2501) / 1000])
+a, b = np.array([1.0, 2.0]), 2.0
+line = np.array([[u, (b - u) / 2] for u in np.arange(-1500, 2501) / 1000])
 U, V = np.meshgrid(*2 * [np.linspace(-1.5, 1.7, 81)])
 axes, pairs = panels(2, height=4.2), []
 for ax, phi in zip(axes, (Euclidean(), Sparse(1.5)), strict=True):
-    x = next(iterates([a], [c], phi=phi, method="exact")).x
+    x = next(iterates([a], [b], phi=phi, method="exact")).x
     pairs += zip(x, min(line, key=lambda y, phi=phi: D(phi, np.zeros(2), y)), strict=True)
     heights = np.apply_along_axis(phi, 2, np.dstack([U, V]))  # from the origin, D is φ itself
     ax.contour(U, V, heights, phi(x) * np.array([0.15, 0.5, 1]), colors=["0.8", "0.8", "#0072B2"])
-    ax.plot(*line.T, "k", label=r"$\langle a, y\rangle = c$")
+    ax.plot(*line.T, "k", label=r"$\langle a, y\rangle = b$")
     ax.plot([0, x[0]], [0, x[1]], "o-", color="#D55E00", label="origin and its projection")
     ax.set(title=repr(phi), xlabel="$y_1$", ylabel="$y_2$", aspect=1, xlim=(-1.5, 1.7), ylim=(-1.5, 1.7))
 holds("the exact step is the nearest point", pairs, equal=True)
@@ -191,5 +209,27 @@ show(axes)
 # %% [markdown]
 # A ball grows until it touches the line. The round one touches where the normal meets it. The
 # sparse one has corners on the axes and touches with a corner, so one entry is exactly zero.
+
+# %% [markdown]
+# ## Exercises
 #
-# Next: [the basic method](03_basic_method.ipynb).
+# **Exercise 1.** Find $\nabla\varphi^*$ for $\varphi(x) = \tfrac12\|x\|^2$ with the bound $x \ge 0$. Where
+# is its dead zone?
+#
+# *Solution.* Maximising $x^*x - x^2/2$ over $x \ge 0$ gives $\max(x^*, 0)$. The dead zone is all $x^* \le 0$.
+
+# %%
+z = rng.standard_normal(20)
+assert np.array_equal(Euclidean(lower=0).grad_conjugate(z), np.maximum(z, 0))
+
+# %% [markdown]
+# **Exercise 2.** Show by an example that the Bregman distance is not symmetric.
+#
+# *Solution.* Take $\lambda = 1$, and the points 0, with the slope 0, and 1, whose slope is 2.
+
+# %%
+zero, one = np.zeros(1), np.ones(1)
+print("from 0 to 1:", Sparse(1.0).distance(zero, one), " from 1 to 0:", Sparse(1.0).distance(2 * one, zero))
+
+# %% [markdown]
+# Next: [the basic method](04_basic_method.ipynb).

@@ -1,73 +1,143 @@
 # %% [markdown]
-# # 3. Sketching and the basic method
+# # 4. The basic method
 #
-# We want the minimiser $\hat x$ of $\varphi$ over $Ax = b$, but may look at only part of the system
-# at a time. A random matrix $S$ with $m$ rows, the *sketch*, says which: we see $S^TAx = S^Tb$. A
-# unit vector $S = e_i$ shows row $i$, and several of them side by side show a block. The misfit of
-# the part, and its gradient, are
+# We want the minimiser $\hat x$ of $\varphi$ over $Ax = b$. The recipe is Kaczmarz's with one change: the
+# *dual point* $x^*$ takes the step, and $x$ follows by shrinkage. For row $a_i$, starting from $x^* = 0$,
 #
-# $$f_S(x) = \tfrac12\|S^T(Ax - b)\|^2, \qquad \nabla f_S(x) = A^TSS^T(Ax - b).$$
+# $$t = \frac{\langle a_i, x\rangle - b_i}{\|a_i\|^2}, \qquad x^* \leftarrow x^* - t\,a_i, \qquad x = \nabla\varphi^*(x^*).$$
 #
-# **Algorithm 1** starts at $x_0^* = 0$ and moves the dual point against this gradient:
+# With rows drawn at random this is the **sparse randomised Kaczmarz method, SRK**.
 #
-# $$x_{k+1}^* = x_k^* - \alpha_k\nabla f_{S_k}(x_k), \qquad x_{k+1} = \nabla\varphi^*(x_{k+1}^*).$$
-#
-# It never mentions minimising $\varphi$, so why should it? Because $x_k^* = A^Ty$ for some $y$, and
-# $x_k^* \in \partial\varphi(x_k)$. Those are Lagrange's conditions for our problem, all but
-# $Ax_k = b$. Whatever the residual, $x_k$ minimises $\varphi$ among the vectors with the same $Ax_k$.
-#
-# `CASES` holds six small problems with a known $\hat x$: rows and blocks, each with
-# $\sigma = 1$, $0.4$ and $2.5$. `case.steps` lists the library's own steps, and `case.D(x_dual)` is
-# the Bregman distance to $\hat x$, which we write $D_k$.
+# **Write it.** `shrink(x_dual, lam)` is the shrinkage of notebook 3.
 
 # %%
 import itertools
 
 import numpy as np
-from common import CASES, TINY, Case, Weighted, fails, holds, panels, show
-from numpy.linalg import eigvalsh, norm
+from common import CASES, SHARP, TINY, Case, Weighted, fails, holds, panels, same, show, shrink
+from numpy.linalg import eigvalsh, norm, pinv
+from scipy.optimize import brentq
 
-from bregman_kaczmarz import Blocks, Euclidean, Rows, Sparse, solve
+from bregman_kaczmarz import Blocks, Rows, Sparse, iterates, problems, solve
 
-rng = np.random.default_rng(0)
+
+def srk(A, b, lam, rows):
+    x_dual = np.zeros(A.shape[1])
+    for i in rows:
+        t = (A[i] @ shrink(x_dual, lam) - b[i]) / (A[i] @ A[i])
+        x_dual = x_dual - t * A[i]
+        yield x_dual
+
 
 # %% [markdown]
-# ## Nothing is lost by sketching
+# **Check.** We need test problems. A `Case` has `A`, `b`, `phi`, `sigma` and the known minimiser `x_hat`.
+# `case.along(method, rows)` lists the library's steps on those rows, and `case.steps(method)` on random
+# ones. The library's function for this method is [`methods.bk`](../src/bregman_kaczmarz/methods.py), for
+# Bregman-Kaczmarz.
+
+# %%
+rng, small = np.random.default_rng(0), CASES[0]  # 12 equations, 30 unknowns, λ = 0.5
+rows = rng.integers(12, size=50)
+same("srk", srk(small.A, small.b, 0.5, rows), small.along("bk", rows))
+
+# %% [markdown]
+# ## Why it minimises φ
 #
-# **Claim (Lemma 2.1).** If $L = \mathbb{E}[SS^T]$ is positive definite (Assumption 1), then
-# $f = \mathbb{E}[f_S]$ is minimal exactly at the solutions of $Ax = b$.
+# **Claim.** At every step, $x$ minimises $\varphi$ among all $y$ with $Ay = Ax$. So if $Ax$ tends to $b$,
+# then $x$ tends to $\hat x$.
 #
-# **Why.** With $r = Ax - b$ we have $f = \tfrac12 r^TLr \ge \tfrac12\lambda_{\min}(L)\|r\|^2$, which
-# vanishes only for $r = 0$. For rows and blocks, $L$ is the diagonal matrix of their probabilities.
+# **Why.** As in notebook 2, we only add multiples of rows, so $x^* = A^Tw$ for some $w$. And $x^*$ is a
+# subgradient at $x$, by the Fenchel equality. So for any $y$ with $Ay = Ax$,
 #
-# **Check, and break it** by never drawing the first row: then $f$ vanishes at a point that is no solution.
+# $$\varphi(y) \ge \varphi(x) + \langle x^*, y - x\rangle = \varphi(x) + \langle w, Ay - Ax\rangle = \varphi(x).$$
+#
+# These are Lagrange's conditions for our problem, with multipliers $w$. All of them hold all the time,
+# except $Ax = b$. So **any way of moving $x^*$ within the range of $A^T$ is safe**, and we are free to
+# choose the way that brings us nearest to $\hat x$. Every method in this course uses that freedom.
+#
+# **Check, and break it** by pushing $x^*$ out of the range. The rivals $y$ differ from $x$ by vectors that
+# $A$ does not see.
+
+# %%
+unseen = 0.01 * rng.standard_normal((20, 30)) @ (np.eye(30) - pinv(small.A) @ small.A)
+
+
+def against_rivals(duals):
+    return [(small.phi(x), small.phi(x + v)) for x in shrink(np.array(duals), 0.5) for v in unseen]
+
+
+duals = list(srk(small.A, small.b, 0.5, rows))
+holds("no rival has a smaller φ", against_rivals(duals))
+fails("outside the range", against_rivals(np.array(duals) - 100 * unseen[0]))
+
+# %% [markdown]
+# ## Crossing the dead zone
+#
+# An entry of $x$ stays 0 until its entry of $x^*$ has left the dead zone $[-\lambda, \lambda]$. Meanwhile
+# the residual does not change, so the steps do not grow, and $x^*$ creeps on at a steady pace.
+#
+# **See it.** The paper's problem with $\lambda = 5$. The coloured lines are the entries at which $\hat x$
+# is not 0.
+
+# %%
+A, b, x_hat = problems.gaussian(200, 500, nonzeros=10)
+path = np.array(list(srk(A, b, 5, rng.integers(200, size=20_000))))[::50]
+ax, k = panels(width=7), np.arange(0, 20_000, 50)
+ax.axhspan(-5, 5, color="0.93", label="dead zone")
+ax.plot(k, path[:, x_hat == 0][:, :60], color="0.7", linewidth=0.4)
+ax.plot(k, path[:, x_hat != 0], color="#D55E00")
+ax.set(xlabel="step $k$", ylabel="entries of $x^*$", xticks=range(0, 20_001, 5000))
+show(ax)
+
+# %% [markdown]
+# Thousands of steps go the same way, and the smaller an entry of $\hat x$, the slower its crossing. One
+# cure is a longer step. **ESRK**, the exact-step method, chooses $t$ so that the new $x$ satisfies the
+# equation, which is the Bregman projection of notebook 3. The library's is `methods.exact`. The other cure
+# is momentum, in the next notebook.
 
 
 # %%
-def lemma_2_1(case, sketches, x):
-    r, L = case.A @ x - case.b, sum(p * S @ S.T for S, p in sketches)
-    return eigvalsh(L)[0] * (r @ r) / 2, sum(p * norm(S.T @ r) ** 2 / 2 for S, p in sketches)
+def esrk(A, b, lam, rows):
+    x_dual = np.zeros(A.shape[1])
+    for a, b_i in zip(A[rows], b[rows], strict=True):
+        t = brentq(lambda t: a @ shrink(x_dual - t * a, lam) - b_i, -1e3, 1e3, xtol=1e-15)  # noqa: B023
+        x_dual = x_dual - t * a
+        yield x_dual
 
 
-pairs = [lemma_2_1(c, c.blocks(), rng.standard_normal(30)) for c in CASES for _ in range(20)]
-assert min(bound for bound, _ in pairs) > 0
-holds("Lemma 2.1", pairs)
-
-case = CASES[0]
-x = solve(case.A[1:], case.b[1:], rtol=1e-12).x
-assert lemma_2_1(case, case.blocks()[1:], x)[1] < 1e-18 and norm(case.A @ x - case.b) > 0.1
-print("without row 0: f vanishes although Ax ≠ b")
+same("esrk", esrk(small.A, small.b, 0.5, rows), small.along("exact", rows))
 
 # %% [markdown]
-# **Claim (Lemma 2.4).** If $Ax = b$ has a solution, then $\nabla f_S(x) = 0$ only if $S^T(Ax - b) = 0$.
+# ## From rows to sketches
 #
-# **Why.** Since $b = A\hat x$,
+# The paper lets a step see more than one row. Let $A$ have $m$ rows and $n$ columns, and write
+# $\|\cdot\|_2$ for the largest singular value of a matrix. A random matrix $S$ with $m$ rows, the *sketch*,
+# says what: we see $S^TAx = S^Tb$. A column of the identity shows one row, and several side by side show a
+# block. Write
 #
-# $$\langle\nabla f_S(x), x - \hat x\rangle = \langle S^T(Ax - b), S^TA(x - \hat x)\rangle = \|S^T(Ax - b)\|^2.$$
+# $$r = S^T(Ax - b), \qquad g = A^TSr$$
+#
+# for the residual of that part, and the gradient of $f_S(x) = \tfrac12\|r\|^2$. **Algorithm 1** is then
+#
+# $$x_{k+1}^* = x_k^* - \alpha_k g_k, \qquad x_{k+1} = \nabla\varphi^*(x_{k+1}^*),$$
+#
+# with a *step size* $\alpha_k$ that we have yet to choose. For one row $g = r\,a_i$, so our $t$ was $\alpha r$.
+# The library's record of a step has all these:
+#
+# | `step.` | is | `step.` | is |
+# | --- | --- | --- | --- |
+# | `x`, `x_dual` | $x_{k+1}$, $x_{k+1}^*$ | `SA`, `Sb` | $S^TA$, $S^Tb$ |
+# | `before.x`, `before.x_dual` | $x_k$, $x_k^*$ | `gradient`, `alpha` | $g_k$, $\alpha_k$ |
+#
+# **Claim (Lemma 2.4).** If $Ax = b$ has a solution $\hat x$, then $\langle g, x - \hat x\rangle = \|r\|^2$.
+# So $g = 0$ only if $r = 0$.
+#
+# **Why.** Since $b = A\hat x$, we have
+# $\langle g, x - \hat x\rangle = \langle r, S^TA(x - \hat x)\rangle = \langle r, r\rangle$.
 #
 # Keep this identity in mind. Its left side holds the unknown $\hat x$; its right side does not.
 #
-# **Check, and break it** with the equations $x = 1$ and $x = -1$, seen as one block from $x = 0$.
+# **Check.** `CASES` has rows and blocks, each with $\sigma = 1$, $0.4$ and $2.5$.
 
 
 # %%
@@ -75,48 +145,21 @@ def residual(step):
     return step.SA @ step.before.x - step.Sb
 
 
-runs = {size: [(c, s) for c in CASES for s in c.steps("bk", step_size=size)] for size in ("fixed", "adaptive")}
+runs = {
+    size: [(case, step) for case in CASES for step in case.steps("bk", step_size=size)]
+    for size in ("fixed", "adaptive")
+}
 every_step = runs["fixed"] + runs["adaptive"]
-holds(
-    "Lemma 2.4",
-    [(s.gradient @ (s.before.x - c.x_hat), norm(residual(s)) ** 2) for c, s in every_step],
-    equal=True,
-)
-
-A, r = np.ones((2, 1)), np.array([-1.0, 1.0])
-print("without a solution: gradient", A.T @ r, "but residual", r)
-
-# %% [markdown]
-# ## The matrix M
-#
-# **Claim (Lemma 2.3, Examples 2.2 and 3.3).** The rate will depend on
-# $M = \mathbb{E}[SS^T/\|A^TS\|_2^2]$. If it is finite (Assumption 2), it is positive definite. When rows
-# are drawn by squared norm, $M = I/\|A\|_F^2$. When blocks are, $\lambda_{\min}(M) \ge 1/\|A\|_F^2$.
-#
-# **Why.** $v^TMv$ averages the same non-negative terms $\|S^Tv\|^2$ as $v^TLv$, with other positive
-# weights, so it is positive too. A block $B$ is drawn with probability $\|B\|_F^2/\|A\|_F^2$ and puts
-# that, divided by $\|B\|_2^2$, on the diagonal. For one row the two norms of $B$ agree. For more,
-# $\|B\|_F \ge \|B\|_2$.
-#
-# **Check, and an erratum.** The paper prints an equality for blocks. They do better than that. It
-# also prints $S^TAx = A_{(i)}x - b_{(i)}$, where $b_{(i)}$ does not belong.
-
-# %%
-rows, blocks = CASES[:2]
-unit = 1 / norm(rows.A) ** 2
-holds("M for rows", zip(rows.M().flat, (unit * np.eye(12)).flat, strict=True), equal=True)
-holds("M for blocks", [(unit, value) for value in eigvalsh(blocks.M())])
-fails("Example 3.3 (ii) as printed", [(unit, eigvalsh(blocks.M())[0])], equal=True)
-print(f"for blocks of 3, λ_min(M) is {eigvalsh(blocks.M())[0] / unit:.1f} times the printed value")
-
-step = blocks.along("bk", [1])[0]
-holds("SᵀAx = A₍ᵢ₎x", zip(step.SA @ rows.x_hat, rows.A[3:6] @ rows.x_hat, strict=True), equal=True)
-fails("with −b₍ᵢ₎", zip(step.SA @ rows.x_hat, rows.A[3:6] @ rows.x_hat - rows.b[3:6], strict=True), equal=True)
+sides = [(step.gradient @ (step.before.x - case.x_hat), norm(residual(step)) ** 2) for case, step in every_step]
+holds("Lemma 2.4", sides, equal=True)
 
 # %% [markdown]
 # ## The descent bound
 #
-# **Claim (Lemma 3.1).** With $r_k = S_k^T(Ax_k - b)$ and $g_k = \nabla f_{S_k}(x_k)$,
+# We measure progress by the Bregman distance from $x_k$ to $\hat x$. Call it $D_k$; in code it is
+# `case.D(x_dual)`.
+#
+# **Claim (Lemma 3.1).**
 #
 # $$D_{k+1} \le D_k - \alpha_k\|r_k\|^2 + \frac{\alpha_k^2}{2\sigma}\|g_k\|^2.$$
 #
@@ -133,13 +176,18 @@ def bound(case, step, alpha, sigma):
     return case.D(step.before.x_dual) - gain
 
 
-holds("Lemma 3.1", [(c.D(s.x_dual), bound(c, s, s.alpha, c.sigma)) for c, s in every_step])
+holds(
+    "Lemma 3.1", [(case.D(step.x_dual), bound(case, step, step.alpha, case.sigma)) for case, step in every_step]
+)
 
 # %% [markdown]
 # **Break it.** Leave out $\sigma$.
 
 # %%
-fails("Lemma 3.1 without σ", [(c.D(s.x_dual), bound(c, s, s.alpha, 1)) for c, s in every_step])
+fails(
+    "Lemma 3.1 without σ",
+    [(case.D(step.x_dual), bound(case, step, step.alpha, 1)) for case, step in every_step],
+)
 
 # %% [markdown]
 # ## Two step sizes
@@ -175,118 +223,144 @@ def promised(case, step):
     return case.D(step.before.x_dual) - case.sigma * norm(residual(step)) ** 2 / (2 * norm(step.SA, 2) ** 2)
 
 
-holds("adaptive α", [(s.alpha, vertex(own(c, s))) for c, s in runs["adaptive"]], equal=True)
-holds("fixed α", [(s.alpha, vertex(higher(c, s))) for c, s in runs["fixed"]], equal=True)
-holds("the gain", [(c.D(s.x_dual), promised(c, s)) for c, s in every_step])
-smooth = [(c, s) for c in TINY if c.phi.lam == 0 for s in c.steps("bk")]
-fails("the gain with α doubled", [(c.D(s.x_dual + s.d), promised(c, s)) for c, s in smooth])
+holds("adaptive α", [(step.alpha, vertex(own(case, step))) for case, step in runs["adaptive"]], equal=True)
+holds("fixed α", [(step.alpha, vertex(higher(case, step))) for case, step in runs["fixed"]], equal=True)
+holds("the gain", [(case.D(step.x_dual), promised(case, step)) for case, step in every_step])
+smooth = [(case, step) for case in TINY if case.phi.lam == 0 for step in case.steps("bk")]
+fails(
+    "the gain with α doubled",
+    [(case.D(step.x_dual - step.alpha * step.gradient), promised(case, step)) for case, step in smooth],
+)
 
 # %% [markdown]
 # **See it.** One step on a block.
 
 # %%
-step = blocks.steps("bk")[12]
-alphas, ax = np.linspace(0, 4 * step.alpha, 100), panels()
-ax.plot(alphas, [blocks.D(step.before.x_dual - a * step.gradient) for a in alphas], "k", label="true distance")
-ax.plot(alphas[:60], bound(blocks, step, alphas[:60], 1), "--", color="#0072B2", label="Lemma 3.1")
+blocks = CASES[1]
+step, ax = blocks.steps("bk")[12], panels()
+alphas = step.alpha * np.linspace(0, 40, 801)
+truth = np.array([blocks.D(step.before.x_dual - alpha * step.gradient) for alpha in alphas])
+shown, near = slice(2 * truth.argmin()), slice(45)
+ax.plot(alphas[shown], truth[shown], "k", label="true distance")
+ax.plot(alphas[near], bound(blocks, step, alphas[near], 1), "--", color="#0072B2", label="Lemma 3.1")
 for alpha, marker, name in (step.alpha, "o", "adaptive"), (1 / norm(step.SA, 2) ** 2, "s", "fixed"):
     ax.plot(alpha, bound(blocks, step, alpha, 1), marker, color="#D55E00", label=name)
+ax.plot(alphas[truth.argmin()], truth.min(), "D", color="#009E73", label="exact")
 ax.set(xlabel="step size α", ylabel="$D_{k+1}$")
 show(ax)
 
 # %% [markdown]
-# The bound assumes that every entry of $x$ follows $x^*$. Entries in the dead zone do not, so the
-# true distance goes on falling well past the vertex. ESRK steps to its true minimum; momentum is
-# another way to collect that gain.
+# The bound assumes that every entry of $x$ follows $x^*$. Entries in the dead zone do not, so the true
+# distance goes on falling well past the vertex. ESRK steps to its true minimum.
 #
 # ## The rate
 #
-# **Claim (Theorem 3.2).** Suppose that $D_k \le \gamma\|Ax_k - b\|^2$ (Assumption 3). Then
+# To turn the gain of one step into a rate we need two constants: one for the sketches, and one for $\varphi$.
 #
-# $$\mathbb{E}[D_{k+1}] \le q\,\mathbb{E}[D_k], \qquad \mathbb{E}\|x_k - \hat x\|^2 \le \frac{2\varphi(\hat x)}{\sigma}\,q^k, \qquad q = 1 - \frac{\sigma\lambda_{\min}(M)}{2\gamma}.$$
+# **The sketches.** Averaged over $S$, the gain is $\tfrac{\sigma}{2}(Ax - b)^TM(Ax - b)$ with
+# $M = \mathbb{E}[SS^T/\|A^TS\|_2^2]$. For rows and blocks, if every row has a chance to be seen, $M$ is
+# positive definite, so no part of the residual is lost by sketching (Lemmas 2.1 and 2.3). Write $M_{\min}$
+# for its least eigenvalue. Let $\|A\|_F^2$ be the sum of all squared entries. A row is drawn with
+# probability $\|a_i\|^2/\|A\|_F^2$ and puts that, over $\|a_i\|^2$, on the diagonal. So $M = I/\|A\|_F^2$
+# for rows. Blocks do at least as well (Example 3.3).
+
+# %%
+unit = 1 / norm(small.A) ** 2
+holds("M for rows", zip(small.M().flat, (unit * np.eye(12)).flat, strict=True), equal=True)
+holds("M for blocks", [(unit, value) for value in eigvalsh(blocks.M())])
+
+# %% [markdown]
+# **The potential.** The gain is in terms of the residual, but we want it in terms of the distance. So we
+# need a constant $\gamma$ with $D_k \le \gamma\|Ax_k - b\|^2$ (Assumption 3). Where does it come from?
 #
-# **Why.** Averaged over $S_k$, the gain is $\tfrac{\sigma}{2}(Ax_k - b)^TM(Ax_k - b)$, which is at
-# least $\tfrac{\sigma}{2}\lambda_{\min}(M)D_k/\gamma$. Repeat this $k$ times from
-# $D_0 = \varphi(\hat x)$, and use $D_k \ge \tfrac{\sigma}{2}\|x_k - \hat x\|^2$.
+# - For $\varphi = \tfrac12\|x\|^2$, the error $x - \hat x$ is in the range of $A^T$, so the pseudoinverse
+#   $A^+$ recovers it from the residual. Then $D = \tfrac12\|A^+(Ax - b)\|^2$, and
+#   $\gamma = \tfrac12\|A^+\|_2^2$.
+# - With $\lambda > 0$, first take $A = I$. An entry that has not started to cross the dead zone adds
+#   $\tfrac12\hat x_j^2 + \lambda|\hat x_j|$ to $D$, but only $\hat x_j^2$ to the squared residual. So
+#   $\gamma = \tfrac12 + \lambda/|\hat x|_{\min}$, with $|\hat x|_{\min}$ the least nonzero magnitude. That
+#   is the slow crossing again.
+# - In general only some columns of $A$ are in use at a time, and we must allow for the worst set $J$ of
+#   them. The paper points to Schöpfer and Lorenz for
+#   $\gamma = (1 + 2\lambda/|\hat x|_{\min})\max_J\|A_J^+\|_2^2$. For $A = I$ that is twice the value above;
+#   any larger $\gamma$ serves too.
 #
-# For $\varphi = \tfrac12\|x\|^2$, $\gamma = 1/(2s^2)$, where $s$ is the least nonzero singular value
-# of $A$. With $\lambda > 0$ the paper points to Schöpfer and Lorenz for
-# $\gamma = (|\hat x|_{\min} + 2\lambda)/(|\hat x|_{\min}\tilde s^2)$, with $|\hat x|_{\min}$ the least
-# nonzero magnitude and $\tilde s$ the least nonzero singular value over all sets of columns. Scaling
-# $\varphi$ by $\sigma$ scales $\gamma$ alike. For the $4 \times 6$ problems in `TINY` we can try all sets.
+# **Claim (Theorem 3.2).** With $q = 1 - \sigma M_{\min}/(2\gamma)$,
 #
-# **Check.** No sampling: we run *every* sequence of four sketches, and weight it by its probability.
+# $$\mathbb{E}[D_{k+1}] \le q\,\mathbb{E}[D_k], \qquad \mathbb{E}\|x_k - \hat x\|^2 \le \frac{2D_0}{\sigma}\,q^k.$$
+#
+# **Why.** The mean gain is at least
+# $\tfrac{\sigma}{2}M_{\min}\|Ax_k - b\|^2 \ge \tfrac{\sigma}{2}M_{\min}D_k/\gamma$. Repeat this $k$ times,
+# and use $D_k \ge \tfrac{\sigma}{2}\|x_k - \hat x\|^2$. For $\varphi = \tfrac12\|x\|^2$ and rows, this is
+# Strohmer and Vershynin's rate $q = 1 - 1/(\|A\|_F\|A^+\|_2)^2$.
+#
+# **Check.** No sampling: we run *every* sequence of three sketches, and weight it by its probability.
+# `TINY` has random $4 \times 6$ problems, for which all sets of columns can be tried. `SHARP` has rows that
+# are orthogonal or nearly so, and $A = I$ with $\lambda > 0$. There the bound has little to spare, so that
+# a step of half the length fails it.
 
 
 # %%
-def expected(case, measure, depth=4, **options):
-    p, total = np.array([p for _, p in case.blocks()]), 0
-    for order in itertools.product(range(len(p)), repeat=depth):
-        steps = case.along("bk", order, **options)
-        total += p[list(order)].prod() * np.array([measure(s) for s in [steps[0].before, *steps]])
+def expected(case, measure, **options):
+    """Return the mean of measure(step) for each of the first three steps."""
+    odds, total = np.array([p for _, p in case.blocks()]), 0
+    for order in itertools.product(range(len(odds)), repeat=3):
+        total += odds[list(order)].prod() * np.array(list(map(measure, case.along("bk", order, **options))))
     return total
 
 
-assumption, rate, errors = [], [], []
-for c, size in itertools.product(TINY, ("fixed", "adaptive")):
-    gamma, q = c.gamma(), c.rate()
-    assumption += [(c.D(s.x_dual), gamma * norm(c.A @ s.x - c.b) ** 2) for s in c.steps("bk", step_size=size)]
-    D, error = expected(c, lambda s, c=c: (c.D(s.x_dual), norm(s.x - c.x_hat) ** 2), step_size=size).T
-    rate += zip(D[1:], q * D[:-1], strict=True)
-    errors += zip(error, 2 * c.phi(c.x_hat) / c.sigma * q ** np.arange(5), strict=True)
-holds("Assumption 3", assumption)
-holds("Theorem 3.2, distance", rate)
-holds("Theorem 3.2, error", errors)
+def theorem(case, length=1.0, **options):
+    """Return pairs of E[D] after a step of `length` times the library's, and q·E[D] before it."""
+
+    def sides(step):
+        start = step.before.x_dual
+        return case.D(start + length * (step.x_dual - start)), case.rate() * case.D(start)
+
+    return list(expected(case, sides, **options))
+
+
+def errors(case):
+    mean = expected(case, lambda step: norm(step.x - case.x_hat) ** 2)
+    return list(zip(mean, 2 * case.phi(case.x_hat) / case.sigma * case.rate() ** np.arange(1, 4), strict=True))
+
+
+assumed = [(case, case.gamma(), case.steps("bk")) for case in TINY + SHARP]
+holds(
+    "Assumption 3",
+    [
+        (case.D(step.x_dual), gamma * norm(case.A @ step.x - case.b) ** 2)
+        for case, gamma, steps in assumed
+        for step in steps
+    ],
+)
+holds("Theorem 3.2, distance", [pair for case in TINY + SHARP for pair in theorem(case)])
+holds("the same, fixed step size", [pair for case in TINY + SHARP for pair in theorem(case, step_size="fixed")])
+holds("Theorem 3.2, error", [pair for case in TINY + SHARP for pair in errors(case)])
+for case in SHARP:
+    fails(f"half steps, λ = {case.phi.lam:g}", theorem(case, length=0.5))
 
 # %% [markdown]
-# **Break it: an erratum.** In general $D_0 = \varphi(\hat x) - \min\varphi$, so the second bound
-# needs $\min\varphi = 0$. Subtracting a constant from $\varphi$ changes no iterate, but it does change
-# the printed bound.
-
+# **See it.** The mean of 200 runs, beside the bound. How much of the first step's true gain does the
+# theorem promise?
 
 # %%
-class Lowered(Weighted):
-    def __call__(self, x):
-        return super().__call__(x) - 1
-
-
-low = Case(TINY[0].A, Lowered(0.0, 1.0), Rows())
-fails("the bound with φ(x̂)", [(norm(low.x_hat) ** 2, 2 * low.phi(low.x_hat))])
-holds("with φ(x̂) − min φ", [(norm(low.x_hat) ** 2, 2 * (low.phi(low.x_hat) - low.phi(np.zeros(6))))])
-
-# %% [markdown]
-# ## Strohmer and Vershynin
-#
-# **Claim.** For $\varphi = \tfrac12\|x\|^2$ and rows drawn by squared norm, this is the randomised
-# Kaczmarz method, and $q = 1 - s^2/\|A\|_F^2$ is its classical rate.
-#
-# **Why.** Put $\sigma = 1$, $\lambda_{\min}(M) = 1/\|A\|_F^2$ and $\gamma = 1/(2s^2)$ into $q$.
-#
-# **Check.** The rate cannot be improved: it is attained when the error is the last singular vector.
-
-# %%
-plain = Case(TINY[0].A, Euclidean(), Rows())
-_, values, vectors = np.linalg.svd(plain.A, full_matrices=False)
-holds("q is the classical rate", [(plain.rate(), 1 - values[-1] ** 2 / norm(plain.A) ** 2)], equal=True)
-plain.x_hat, plain.b = vectors[-1], plain.A @ vectors[-1]
-D = expected(plain, lambda s: plain.D(s.x_dual), depth=1)
-holds("and it is attained", [(D[1], plain.rate() * D[0])], equal=True)
-
-# %% [markdown]
-# **See it.** The mean of 100 runs, beside the bound.
-
-# %%
-axes, k = panels(2), np.arange(1, 61)
-for ax, c, title in zip(axes, (TINY[0], TINY[2]), ("λ = 0", "λ = 0.3"), strict=True):
-    mean = np.mean([[c.D(s.x_dual) for s in c.steps("bk", 60, seed=i)] for i in range(100)], axis=0)
-    ax.semilogy(k, mean, "k", label="mean of $D_k$")
-    ax.semilogy(k, c.phi(c.x_hat) * c.rate() ** k, "--", color="#0072B2", label="Theorem 3.2")
-    ax.set(title=title, xlabel="step $k$", ylabel="distance")
+axes, k = panels(3, width=10), np.arange(1, 21)
+shown = {"A = I, λ = 0.05": SHARP[2], "random A, λ = 0": TINY[0], "random A, λ = 0.3": TINY[2]}
+for ax, (title, case) in zip(axes, shown.items(), strict=True):
+    start, mean = (
+        case.phi(case.x_hat),
+        np.mean([[case.D(step.x_dual) for step in case.steps("bk", 20, seed=i)] for i in range(200)], axis=0),
+    )
+    ax.semilogy(k, mean / start, "k", label="mean of $D_k$")
+    ax.semilogy(k, case.rate() ** k, "--", color="#0072B2", label="Theorem 3.2")
+    ax.set(title=title, xlabel="step $k$", ylabel="$D_k / D_0$", ylim=(1e-3, 1.5))
+    after, promised_after = theorem(case)[0]
+    print(f"{title}: {(start - promised_after) / (start - after):.1g} of it")
 show(axes)
 
 # %% [markdown]
-# With $\lambda > 0$ the theorem is true but far from sharp, because $\gamma$ has to allow for the
-# worst set of columns.
+# On a random matrix with $\lambda > 0$ the theorem is true but says almost nothing, because $\gamma$ has to
+# allow for the worst set of columns. It proves that the method converges linearly, and not how fast.
 #
 # ## The compiled code does the same
 #
@@ -298,10 +372,62 @@ for method in "bk", "exact", "em", "rem":
     pairs = []
     for sketch, size in (Rows(), None), (Blocks(3), None), (Blocks(3), "fixed"):
         options = {"step_size": size if method in ("bk", "em") else None}
-        c = Case(rows.A, Sparse(0.5), sketch)
-        run = solve(c.A, c.b, phi=c.phi, sketch=sketch, method=method, rtol=0, max_steps=20, **options)
-        pairs += zip(run.x_dual, c.steps(method, 20, **options)[-1].x_dual, strict=True)
+        case = Case(small.A, Sparse(0.5), sketch)
+        run = solve(case.A, case.b, phi=case.phi, sketch=sketch, method=method, rtol=0, max_steps=20, **options)
+        pairs += zip(run.x_dual, case.steps(method, 20, **options)[-1].x_dual, strict=True)
     holds(f"compiled {method}", pairs, equal=True)
 
 # %% [markdown]
-# Next: [momentum](04_exact_momentum.ipynb).
+# ## Exercises
+#
+# **Exercise 1.** Roughly how does the number of steps until $x$ first leaves 0 grow with λ? Predict it,
+# then count.
+#
+# *Solution.* Until then $x = 0$, so the steps do not depend on λ at all, and $x^*$ drifts at a steady pace.
+# The count is in proportion to λ.
+
+
+# %%
+def waiting(lam):
+    return next(step.k for step in iterates(A, b, phi=Sparse(lam), method="bk") if step.x.any())
+
+
+assert 3 < waiting(20) / waiting(5) < 5
+
+# %% [markdown]
+# **Exercise 2.** Lemma 2.4 needs a solution. Find a block on which $g = 0$ although $r \ne 0$.
+#
+# *Solution.* The equations $x = 1$ and $x = -1$, seen together from $x = 0$.
+
+# %%
+step = next(iterates([[1], [1]], [1, -1], method="bk", sketch=Blocks(2)))
+print("gradient", step.gradient, "residual", residual(step))
+
+# %% [markdown]
+# ## Errata
+#
+# These matter only if you read the paper alongside.
+#
+# - Example 3.3 (ii) prints $M_{\min} = 1/\|A\|_F^2$ for blocks; it should be $\ge$. It also prints
+#   $S^TAx = A_{(i)}x - b_{(i)}$, where $b_{(i)}$ does not belong.
+# - The error bounds have $\varphi(\hat x)$ for $D_0 = \varphi(\hat x) - \min\varphi$. The two agree for the
+#   paper's own $\varphi$. But subtracting a constant from $\varphi$ changes no iterate, and can make the
+#   printed bound negative.
+
+# %%
+fails("Example 3.3 (ii) as printed", [(unit, eigvalsh(blocks.M())[0])], equal=True)
+step = blocks.along("bk", [1])[0]
+fails(
+    "with −b₍ᵢ₎", zip(step.SA @ small.x_hat, small.A[3:6] @ small.x_hat - small.b[3:6], strict=True), equal=True
+)
+
+
+class Lowered(Weighted):
+    def __call__(self, x):
+        return super().__call__(x) - 1
+
+
+fails("the error bound with φ(x̂), for φ − 1", errors(Case(TINY[0].A, Lowered(0.0, 1.0), Rows())))
+
+# %% [markdown]
+# Next: [momentum](05_exact_momentum.ipynb).

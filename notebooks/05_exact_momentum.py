@@ -1,10 +1,10 @@
 # %% [markdown]
-# # 4. Exact momentum
+# # 5. Exact momentum
 #
-# The basic method creeps across the dead zone in short steps that all point much the same way.
-# *Momentum* adds a multiple of the previous step, $d_k^* = x_k^* - x_{k-1}^*$:
+# The basic method creeps across the dead zone in short steps that all point much the same way. *Momentum*
+# adds a multiple $\beta_k$ of the previous step, $d_k = x_k^* - x_{k-1}^*$ (the paper writes $d_k^*$):
 #
-# $$x_{k+1}^* = x_k^* - \alpha_k g_k + \beta_k d_k^*, \qquad g_k = \nabla f_{S_k}(x_k).$$
+# $$x_{k+1}^* = x_k^* - \alpha_k g_k + \beta_k d_k.$$
 #
 # The *heavy ball* method keeps $\beta$ constant. The trouble is to choose it.
 
@@ -13,12 +13,13 @@ import itertools
 from fractions import Fraction
 
 import numpy as np
-from common import CASES, LINES, TINY, Weighted, fails, holds, panels, show
+from common import CASES, LINES, SHARP, TINY, Weighted, fails, holds, panels, same, show, shrink
 from numpy.linalg import norm
+from scipy.optimize import brentq
 
 from bregman_kaczmarz import Blocks, Rows, Sparse, iterates, problems, solve
 
-A, b, _ = problems.gaussian(200, 500, 10)
+A, b, signal = problems.gaussian(200, 500, 10)
 run, ax = {"phi": Sparse(5.0), "rtol": 0, "max_steps": 3000, "record_every": 20}, panels(width=6.5)
 for beta, shade in (0.5, "0.7"), (0.95, "0.45"), (0.99, "0.1"):
     history = solve(
@@ -31,102 +32,112 @@ ax.set(xlabel="step $k$", ylabel=r"$\|Ax_k-b\|\,/\,\|b\|$", ylim=(1e-8, 1e2))
 show(ax)
 
 # %% [markdown]
-# A well-tuned $\beta$ is excellent, but less gains little and a bit more diverges. The paper's answer, SRK-EM, is to
-# take at every step the $\beta$ that lands *nearest to the solution*. That sounds impossible, since
-# we do not know the solution.
+# A well-tuned $\beta$ is excellent, but less gains little and a bit more diverges. The paper's answer is
+# **SRK-EM**, SRK with *exact momentum*: take at every step the $\beta$ that lands *nearest to the
+# solution*. That sounds impossible, since we do not know the solution.
 #
 # ## What we need to know about the solution
 #
-# **Claim (Section 4).** Let $r_k = S_k^T(Ax_k - b)$. The distance after a step is
+# Take the basic step first, to $y^* = x^* - \alpha g$. By the second form of the Bregman distance, going on
+# by $\beta d$ leaves
 #
-# $$D(\alpha, \beta) = \varphi^*(x_k^* - \alpha g_k + \beta d_k^*) + \alpha\langle r_k, S_k^Tb\rangle - \beta\langle d_k^*, \hat x\rangle + \text{const}.$$
+# $$D(\beta) = \varphi^*(y^* + \beta d) - \langle y^* + \beta d, \hat x\rangle + \varphi(\hat x) = \varphi^*(y^* + \beta d) - \beta\,\langle d, \hat x\rangle + \text{const}.$$
 #
-# **Why.** Insert the step into $\varphi^*(x^*) - \langle x^*, \hat x\rangle + \varphi(\hat x)$, and use
-# $\langle g_k, \hat x\rangle = \langle r_k, S_k^TA\hat x\rangle = \langle r_k, S_k^Tb\rangle$. The
-# constant is $\varphi(\hat x) - \langle x_k^*, \hat x\rangle$.
+# So of all of $\hat x$ we need one number, $s = \langle d, \hat x\rangle$.
 #
-# **Check, and an erratum.** The paper prints $+\beta\langle d_k^*, \hat x\rangle$ here, though it goes
-# on with the right sign.
-
-# %%
-steps = [(c, s) for c in CASES for s in c.steps("em")]
-
-
-def c_of(step):
-    return (step.SA @ step.before.x - step.Sb) @ step.Sb
-
-
-def expansion(c, s, sign):
-    conjugate, constant = s.x_dual @ s.x - c.phi(s.x), c.phi(c.x_hat) - s.before.x_dual @ c.x_hat
-    return conjugate + s.alpha * c_of(s) + sign * s.beta * (s.before.d @ c.x_hat) + constant
-
-
-holds("the expansion", [(c.D(s.x_dual), expansion(c, s, -1)) for c, s in steps], equal=True)
-fails("as printed", [(c.D(s.x_dual), expansion(c, s, +1)) for c, s in steps], equal=True)
-
-# %% [markdown]
 # ## The invariant
 #
-# So of all of $\hat x$ we need one number, $s_k = \langle d_k^*, \hat x\rangle$.
+# **Claim.** That number can be computed from the data alone. On a single row, with $t$ as in notebook 4,
+# start from $d = 0$ and $s = 0$ and put
 #
-# **Claim.** That number can be computed from the data alone:
+# $$d \leftarrow \beta d - t\,a_i, \qquad s \leftarrow \beta s - t\,b_i, \qquad x^* \leftarrow x^* + d.$$
 #
-# $$s_0 = 0, \qquad s_{k+1} = \beta_k s_k - \alpha_k\langle r_k, S_k^Tb\rangle.$$
+# For a general sketch, $\alpha g$ takes the place of $t\,a_i$, and $\alpha\langle r, S^Tb\rangle$ that of
+# $t\,b_i$.
 #
-# **Why.** $d_0^* = 0$ and $d_{k+1}^* = \beta_k d_k^* - \alpha_k g_k$. Take the product with $\hat x$.
-# Put differently, $d_k^*$ is a combination of rows of $A$, and $s_k$ is the same combination of the
-# entries of $b$. The method makes up a new equation $\langle d_k^*, x\rangle = s_k$ that every
-# solution obeys. This works for any $\alpha_k$ and $\beta_k$, but only if there is a solution.
+# **Why.** Take the product of the first update with $\hat x$, and use $\langle a_i, \hat x\rangle = b_i$.
+# Put differently, $d$ is a combination of rows of $A$, and $s$ is the same combination of the entries of
+# $b$. The method makes up a new equation $\langle d, x\rangle = s$ that every solution obeys. This works
+# for any $t$ and $\beta$, but only if there is a solution.
 #
-# **Check.** The library is never told $\hat x$.
+# **Check, and break it** with a wrong sign. The library is never told $\hat x$. It keeps `step.d`, `step.s`
+# and `step.beta`.
 
 # %%
 for method in "bk", "exact", "em", "rem":
-    holds(f"s = ⟨d, x̂⟩ in {method}", [(s.s, s.d @ c.x_hat) for c in CASES for s in c.steps(method)], equal=True)
+    pairs = [(step.s, step.d @ case.x_hat) for case in CASES for step in case.steps(method)]
+    holds(f"s = ⟨d, x̂⟩ in {method}", pairs, equal=True)
 
-# %% [markdown]
-# Floating point can only say "equal to ten digits". With fractions the same code says "equal".
 
-# %%
-fractions = np.vectorize(Fraction, otypes=[object])
-A = fractions([[1, 2, 0, -1, 3], [2, -1, 1, 0, 1], [0, 1, 3, 2, -2], [1, 0, -2, 1, 1]])
-phi = Weighted(Fraction(1, 2), fractions([2, 3, 2, 4, 3]))
-x_hat = phi.grad_conjugate(A.T @ fractions([1, -1, 1, 0]))
+def next_s(step, sign):
+    return step.beta * step.before.s + sign * step.alpha * (step.SA @ step.before.x - step.Sb) @ step.Sb
 
-for method, sketch in itertools.product(("em", "rem"), (Rows(order=range(4)), Blocks(2, order=[0, 1]))):
-    exact = list(iterates(A, A @ x_hat, phi=phi, method=method, sketch=sketch, max_steps=5))
-    assert all(isinstance(step.s, Fraction) and step.s == step.d @ x_hat for step in exact)
-    assert any(step.beta != 0 for step in exact)
-step = list(iterates(A, A @ x_hat, phi=phi, sketch=Rows(order=range(4)), max_steps=3))[-1]
-print("s₃ =", step.s, "and ⟨d₃, x̂⟩ =", step.d @ x_hat)
 
-# %% [markdown]
-# **Break it.** First flip a sign. Then an erratum: for single rows the paper's introduction has
-# $s_{k+1} = \beta_k s_k - \alpha_k b_i$, without the residual as a factor. Example 4.2 has it right.
-
-# %%
-fails("a wrong sign", [(s.beta * s.before.s + s.alpha * c_of(s), s.d @ c.x_hat) for c, s in steps], equal=True)
-on_rows = [(c, s) for c, s in steps if len(s.Sb) == 1]
-holds("Example 4.2", [(s.beta * s.before.s - s.alpha * c_of(s), s.d @ c.x_hat) for c, s in on_rows], equal=True)
-fails(
-    "the introduction",
-    [(s.beta * s.before.s - s.alpha * s.Sb[0], s.d @ c.x_hat) for c, s in on_rows],
-    equal=True,
-)
+steps = [(case, step) for case in CASES for step in case.steps("em")]
+holds("the recursion", [(next_s(step, -1), step.d @ case.x_hat) for case, step in steps], equal=True)
+fails("with a wrong sign", [(next_s(step, +1), step.d @ case.x_hat) for case, step in steps], equal=True)
 
 # %% [markdown]
 # ## The best β
 #
-# **Claim (Algorithm 2).** Take the basic step to $y_k^* = x_k^* - \alpha_k g_k$. Then
+# $D(\beta)$ is convex, so its minimiser is a root of its derivative
 #
-# $$\beta_k \in \arg\min_\beta\ \varphi^*(y_k^* + \beta d_k^*) - \beta s_k$$
+# $$h(\beta) = \langle\nabla\varphi^*(y^* + \beta d), d\rangle - s.$$
 #
-# minimises the true distance to $\hat x$ along $d_k^*$.
+# In the words of notebook 3, we project onto the made-up equation. $h$ never decreases. So try
+# $\beta = 1, 2, 4, \dots$ if $h(0) < 0$, and $-1, -2, -4, \dots$ if $h(0) > 0$, until the sign changes.
+# Then hand the interval to a root finder. If $h(0) = 0$, as at the first step where $d = 0$, we take
+# $\beta = 0$.
 #
-# **Why.** It is $D(\alpha_k, \beta)$ without the terms that do not depend on $\beta$. In the words of
-# notebook 2, we project $y_k$ onto the made-up equation.
+# **Write it.** This is the paper's Algorithm 2, on single rows.
+
+
+# %%
+def best_beta(y_dual, d, s, lam):
+    def h(beta):
+        return shrink(y_dual + beta * d, lam) @ d - s
+
+    end = -np.sign(h(0))
+    while h(end) * h(0) > 0:
+        end *= 2
+    return brentq(h, 0, end, xtol=1e-15) if end else 0.0
+
+
+def srk_em(A, b, lam, rows):
+    x_dual, d, s = np.zeros(A.shape[1]), np.zeros(A.shape[1]), 0.0
+    for i in rows:
+        t = (A[i] @ shrink(x_dual, lam) - b[i]) / (A[i] @ A[i])
+        beta = best_beta(x_dual - t * A[i], d, s, lam)
+        d, s = beta * d - t * A[i], beta * s - t * b[i]
+        x_dual = x_dual + d
+        yield x_dual
+
+
+small, rows = CASES[0], np.arange(40) % 12
+same("srk_em", srk_em(small.A, small.b, 0.5, rows), small.along("em", rows))
+
+# %% [markdown]
+# The library's is [`methods.em`](../src/bregman_kaczmarz/methods.py). It adds one guard, for when $h(0)$ is
+# mere rounding noise; see [notebook 7](07_floating_point.ipynb).
 #
-# **Check.** Against brute force that does know $\hat x$: a grid, refined around its best point.
+# **See it.** The crossing of the dead zone from notebook 4, without and with momentum. The first step is
+# the same. But it leaves $x$ at 0, so the made-up equation is still far from satisfied, and the best β is
+# large.
+
+# %%
+axes = panels(2)
+for ax, method in zip(axes, ("bk", "em"), strict=True):
+    path = np.array([step.x_dual for step in iterates(A, b, phi=Sparse(5.0), method=method, max_steps=2500)])
+    ax.axhspan(-5, 5, color="0.93", label="dead zone")
+    ax.plot(path[:, signal != 0], color=LINES[method]["color"], linewidth=0.8)
+    ax.set(
+        title=LINES[method]["label"], xlabel="step $k$", ylabel=r"$x_j^*$ where $\hat x_j \neq 0$", ylim=(-8, 8)
+    )
+show(axes)
+
+# %% [markdown]
+# **Check.** Is it really the best β? We compare with brute force that does know $\hat x$: a grid, refined
+# around its best point.
 
 
 # %%
@@ -141,29 +152,22 @@ def brute_force(f, centre=0.0, radius=1e3):
     return centre
 
 
-moving = [(c, s) for c, s in steps if 1 < s.k <= 25]
-best = [brute_force(along_d(c, s)) for c, s in moving]
-least = [along_d(c, s)(beta) for (c, s), beta in zip(moving, best, strict=True)]
-assert np.allclose(best, [s.beta for _, s in moving], rtol=0, atol=1e-4)  # the grid's accuracy
-holds("no β does better", zip([c.D(s.x_dual) for c, s in moving], least, strict=True))
-fails("with β halved", zip([along_d(c, s)(s.beta / 2) for c, s in moving], least, strict=True))
+moving = [(case, step) for case, step in steps if 1 < step.k <= 25]
+best = [brute_force(along_d(case, step)) for case, step in moving]
+least = [along_d(case, step)(beta) for (case, step), beta in zip(moving, best, strict=True)]
+assert np.allclose(best, [step.beta for _, step in moving], rtol=0, atol=1e-4)  # the grid's accuracy
+holds("no β does better", zip([case.D(step.x_dual) for case, step in moving], least, strict=True))
+fails("with β halved", zip([along_d(case, step)(step.beta / 2) for case, step in moving], least, strict=True))
 
 # %% [markdown]
 # ## The line search
 #
-# **Claim.** $\beta_k$ is a root of the increasing function
-# $h(\beta) = \langle\nabla\varphi^*(y_k^* + \beta d_k^*), d_k^*\rangle - s_k$. For the sparse potential,
-# $h$ is piecewise linear.
+# Each entry of $\nabla\varphi^*(y^* + \beta d)$ is 0 between the two values of $\beta$ at which it enters
+# and leaves the dead zone, and linear on either side. So $h$ is piecewise linear. The paper sorts these
+# kinks. The library's compiled code instead takes Newton steps on $h$, which are exact as soon as they
+# start on the right piece. ESRK needs the same search, along the row.
 #
-# **Why.** $h$ is the derivative of a convex function. Each entry of shrinkage is linear between the
-# two values of $\beta$ at which it enters and leaves the dead zone.
-#
-# The paper sorts these kinks. The library's compiled code instead takes Newton steps on $h$, which
-# are exact as soon as they start on the right piece; where the slope is zero, it jumps to the next
-# kink. Its NumPy code knows only $\nabla\varphi^*$ and uses Brent's method. ESRK needs the same
-# search, along the row.
-#
-# **Check.** We do sort the kinks, and interpolate between them.
+# **Check, and see it.** We do sort the kinks, and interpolate between them.
 
 
 # %%
@@ -177,11 +181,11 @@ def kinks(case, step):
     return np.sort(np.append((lam - y_dual) / step.before.d, (-lam - y_dual) / step.before.d))
 
 
-roots = [np.interp(0, [h(c, s, beta) for beta in kinks(c, s)], kinks(c, s)) for c, s in moving]
-holds("β is the root", zip(roots, [s.beta for _, s in moving], strict=True), equal=True)
-
-# %% [markdown]
-# **See it.**
+roots = [
+    np.interp(0, [h(case, step, beta) for beta in kinks(case, step)], kinks(case, step))
+    for case, step in moving
+]
+holds("β is the root", zip(roots, [step.beta for _, step in moving], strict=True), equal=True)
 
 # %%
 case, step = moving[3]
@@ -191,26 +195,31 @@ axes[0].plot(betas, [along_d(case, step)(beta) for beta in betas], "k")
 axes[1].plot(betas, [h(case, step, beta) for beta in betas], "k")
 axes[1].plot(inside, [h(case, step, beta) for beta in inside], "k.", label="kinks")
 axes[1].axhline(0, color="0.7", linewidth=0.8)
-for ax, label in zip(axes, ("distance (needs $\\hat x$)", "$h(β)$ (does not)"), strict=True):
+for ax, label in zip(axes, ("distance $D(β)$", "its derivative $h(β)$"), strict=True):
     ax.axvline(step.beta, color="#0072B2", linestyle=":", label="the library's β")
     ax.set(xlabel="β", ylabel=label)
 show(axes)
 
 # %% [markdown]
+# To draw the left curve we needed $\hat x$. The right one comes from the data alone.
+#
 # ## What momentum gains
 #
-# **Claim (Remark 4.1 and Theorem 4.3).** A step is never worse than the basic step from the same point:
+# **Claim (Remark 4.1 and Theorem 4.3).** A step is never worse than the basic step from the same point.
+# With $y = \nabla\varphi^*(y^*)$,
 #
-# $$D_{k+1} \le D(y_k^*) - \frac{\sigma}{2}\,\frac{\langle y_k - \hat x, d_k^*\rangle^2}{\|d_k^*\|^2}, \qquad y_k = \nabla\varphi^*(y_k^*).$$
+# $$D_{k+1} \le D(0) - \frac{\sigma}{2}\,\frac{\langle y - \hat x, d\rangle^2}{\|d\|^2}.$$
 #
-# So with either step size, $\mathbb{E}[D_{k+1}]$ is at most $q\,\mathbb{E}[D_k]$ less the mean of that last term.
+# Call the last term the *bonus*. With $q$ from notebook 4,
+# $\mathbb{E}[D_{k+1} + \text{bonus}] \le q\,\mathbb{E}[D_k]$.
 #
-# **Why.** By the descent lemma, moving from $y_k^*$ by $\beta d_k^*$ adds at most
-# $\beta\langle y_k - \hat x, d_k^*\rangle + \beta^2\|d_k^*\|^2/(2\sigma)$. The last term above is the
-# depth of this parabola, and the best $\beta$ does at least as well as its vertex. For $D(y_k^*)$ we
-# have Theorem 3.2.
+# **Why.** By the descent lemma, moving from $y^*$ by $\beta d$ adds at most
+# $\beta\langle y - \hat x, d\rangle + \beta^2\|d\|^2/(2\sigma)$. The bonus is the depth of this parabola,
+# and the best $\beta$ does at least as well as its vertex. For $D(0)$ we have Theorem 3.2.
 #
-# **Check.** At every step, and then in expectation over every possible next sketch.
+# **Check.** At every step, and then in expectation over every possible next sketch. As in notebook 4, only
+# the `SHARP` cases test the second part in earnest; on the random ones with $\lambda > 0$, $1 - q$ is a few
+# millionths.
 
 
 # %%
@@ -219,40 +228,96 @@ def bonus(case, step):
     return case.sigma / 2 * ((y - case.x_hat) @ d) ** 2 / (d @ d) if d.any() else 0
 
 
-holds("Remark 4.1", [(c.D(s.x_dual), along_d(c, s)(0)) for c, s in steps])
-holds("Theorem 4.3, one step", [(c.D(s.x_dual), along_d(c, s)(0) - bonus(c, s)) for c, s in steps])
+def theorem(case, k, length=1.0, **options):
+    """Return both sides after k steps, if the next has `length` times the library's α."""
+    mean = 0
+    for step, p in case.next_steps("em", k, **options):
+        mean += p * (case.D(step.x_dual + (1 - length) * step.alpha * step.gradient) + bonus(case, step))
+    return mean, case.rate() * case.D(step.before.x_dual)
 
-pairs = []
-for c, size, k in itertools.product(TINY, ("fixed", "adaptive"), range(1, 7)):
-    p = [p for _, p in c.blocks()]
-    nexts = [c.along("em", [*np.arange(k) % len(p), i], step_size=size)[-1] for i in range(len(p))]
-    mean = np.dot(p, [c.D(s.x_dual) + bonus(c, s) for s in nexts])
-    pairs.append((mean, c.rate() * c.D(nexts[0].before.x_dual)))
-holds("Theorem 4.3", pairs)
+
+holds("one step", [(case.D(step.x_dual), along_d(case, step)(0) - bonus(case, step)) for case, step in steps])
+settings = itertools.product(TINY + SHARP, range(1, 4), ("fixed", "adaptive"))
+holds("Theorem 4.3", [theorem(case, k, step_size=size) for case, k, size in settings])
+for case in SHARP:
+    fails(f"with α halved, λ = {case.phi.lam:g}", [theorem(case, k, length=0.5) for k in range(1, 4)])
 
 # %% [markdown]
-# **Break it, and an erratum.** The last line of the paper's proof has an extra factor $\tfrac12$ in this
-# term. That line is true, but weaker than the theorem. With $\lambda = 0$ the term as stated is the
-# exact gain, so half of it falls short and nothing larger can hold.
+# The theorem compares single steps from a common point. It promises the basic method's rate, not a better
+# one, and a whole run need not be faster. The large gain at the top of this page is an observation, not a
+# theorem.
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Show that for $\lambda = 0$ the best β is $(s - \langle y^*, d\rangle)/\|d\|^2$, and that
+# the bonus is then the exact gain.
+#
+# *Solution.* Now $h$ is linear, and the descent lemma is an equality.
 
 # %%
-smooth = [(c, s) for c in TINY if c.phi.lam == 0 for s in c.steps("em", 10)]
-gains = [(along_d(c, s)(0) - c.D(s.x_dual), bonus(c, s)) for c, s in smooth]
-holds("the gain is the stated term", gains, equal=True)
-fails("the gain is half of it", [(gain, term / 2) for gain, term in gains], equal=True)
-fails("the gain is at least 1.1 times it", [(1.1 * term, gain) for gain, term in gains])
+smooth = [(case, step) for case in TINY if case.phi.lam == 0 for step in case.steps("em", 10)]
+gains = [(along_d(case, step)(0) - case.D(step.x_dual), bonus(case, step)) for case, step in smooth]
+holds("the gain is the bonus", gains, equal=True)
 
 # %% [markdown]
-# The theorem compares single steps from a common point. It promises the basic method's rate, not a
-# better one, and a whole run need not be faster. On our small problem, with its narrow dead zone,
-# momentum gains nothing. The large gain at the top of this page is an observation, not a theorem.
+# **Exercise 2.** Floating point can only say "equal to ten digits". Check the invariant exactly, with
+# `fractions.Fraction`.
+#
+# *Solution.* `iterates` keeps fractions if the potential does.
+
+# %%
+fractions = np.vectorize(Fraction, otypes=[object])
+A = fractions([[1, 2, 0, -1, 3], [2, -1, 1, 0, 1], [0, 1, 3, 2, -2], [1, 0, -2, 1, 1]])
+phi = Weighted(Fraction(1, 2), fractions([2, 3, 2, 4, 3]))
+x_hat = phi.grad_conjugate(A.T @ fractions([1, -1, 1, 0]))
+
+for method, sketch in itertools.product(("em", "rem"), (Rows(order=range(4)), Blocks(2, order=[0, 1]))):
+    exact = list(iterates(A, A @ x_hat, phi=phi, method=method, sketch=sketch, max_steps=5))
+    assert all(isinstance(step.s, Fraction) and step.s == step.d @ x_hat for step in exact)
+    assert any(step.beta != 0 for step in exact)
+step = list(iterates(A, A @ x_hat, phi=phi, method="rem", sketch=Rows(order=range(4)), max_steps=3))[-1]
+print("s₃ =", step.s, "and ⟨d₃, x̂⟩ =", step.d @ x_hat)
+
+# %% [markdown]
+# **Exercise 3.** Find a problem on which momentum gains nothing.
+#
+# *Solution.* Our small one will do. Its dead zone is narrow, so there is no creeping to cut short.
 
 # %%
 case, ax = CASES[0], panels()
 for method in "bk", "em":
-    ax.semilogy([norm(s.x - case.x_hat) for s in case.steps(method, 400)], **LINES[method])
+    ax.semilogy([norm(step.x - case.x_hat) for step in case.steps(method, 400)], **LINES[method])
 ax.set(xlabel="step $k$", ylabel=r"$\|x_k - \hat x\|$")
 show(ax)
 
 # %% [markdown]
-# Next: [momentum without a line search](05_relaxed_momentum.ipynb).
+# ## Errata
+#
+# - The expansion of the distance in Section 4 prints $+\beta\langle d, \hat x\rangle$, though the paper
+#   goes on with the right sign.
+# - For single rows, the introduction has $s \leftarrow \beta s - \alpha b_i$, without the residual as a
+#   factor. Example 4.2 has it right.
+# - The last line of the proof of Theorem 4.3 has an extra factor $\tfrac12$ in the bonus. That line is
+#   true, but weaker than the theorem, whose factor Exercise 1 shows to be the best possible.
+
+
+# %%
+def gain_of_beta(case, step, sign):
+    def conjugate(z):
+        return z @ case.phi.grad_conjugate(z) - case.phi(case.phi.grad_conjugate(z))
+
+    y_dual = step.before.x_dual - step.alpha * step.gradient
+    expansion = conjugate(step.x_dual) - conjugate(y_dual) + sign * step.beta * step.before.s
+    return case.D(step.x_dual) - case.D(y_dual), expansion
+
+
+holds("the expansion", [gain_of_beta(case, step, -1) for case, step in steps], equal=True)
+fails("as printed", [gain_of_beta(case, step, +1) for case, step in steps], equal=True)
+printed = [
+    (step.beta * step.before.s - step.alpha * step.Sb[0], step.d @ small.x_hat) for step in small.steps("em")
+]
+fails("the introduction's recursion", printed, equal=True)
+
+# %% [markdown]
+# Next: [momentum without a line search](06_relaxed_momentum.ipynb).

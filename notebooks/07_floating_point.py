@@ -1,10 +1,12 @@
 # %% [markdown]
-# # 6. Floating point
+# # 7. Floating point
 #
 # In the paper's Figure 1 both momentum methods stop improving near a residual of $10^{-7}$, while the
-# methods without momentum go on. On other matrices the authors saw the error oscillate wildly, and
-# added a tolerance `tol` that has to be tuned. The theorems allow neither effect. The cause is one
-# subtraction.
+# methods without momentum go on. On other matrices the authors saw the error oscillate wildly, and added a
+# threshold, `tol`, that has to be tuned: whenever the previous step is shorter than `tol`, they drop the
+# momentum. The theorems allow neither effect. The cause is one subtraction. Below,
+# $\varepsilon \approx 2 \cdot 10^{-16}$ is the relative error of one rounding, and `momentum="published"`
+# selects the paper's form.
 
 # %%
 import numpy as np
@@ -30,19 +32,19 @@ show(axes)
 # %% [markdown]
 # ## The drift
 #
-# The *published* form updates $x^*$, then recovers the momentum as $d_k^* = x_k^* - x_{k-1}^*$. The
+# The *published* form updates $x^*$, then recovers the momentum as $d_k = x_k^* - x_{k-1}^*$. The
 # *carried* form, the library's default, updates $d$ first and then adds it:
 #
-# $$d_{k+1}^* = \beta_k d_k^* - \alpha_k g_k, \qquad x_{k+1}^* = x_k^* + d_{k+1}^*.$$
+# $$d_{k+1} = \beta_k d_k - \alpha_k g_k, \qquad x_{k+1}^* = x_k^* + d_{k+1}.$$
 #
 # **Claim.** In exact arithmetic they are the same. With rounding errors of relative size $\varepsilon$,
-# the drift $|s_k - \langle d_k^*, \hat x\rangle|$ is of order $\varepsilon\|x_k^*\|\|\hat x\|$ in the
-# published form, but of order $\varepsilon\|d_k^*\|\|\hat x\|$ in the carried one.
+# the drift $|s_k - \langle d_k, \hat x\rangle|$ is of order $\varepsilon\|x_k^*\|\|\hat x\|$ in the
+# published form, but of order $\varepsilon\|d_k\|\|\hat x\|$ in the carried one.
 #
 # **Why.** Storing $x_k^*$ rounds it by $\varepsilon\|x_k^*\|$. The subtraction passes that error into
-# $d_k^*$, however short $d_k^*$ has become, and the recursion for $s_k$ never hears of it. In the
-# carried form $d_k^*$ and $s_k$ go through the same recursion, and their errors shrink with them. The
-# sum $x^* + d^*$ is still rounded, but that only moves the starting point of the next step.
+# $d_k$, however short $d_k$ has become, and the recursion for $s_k$ never hears of it. In the
+# carried form $d_k$ and $s_k$ go through the same recursion, and their errors shrink with them. The
+# sum $x^* + d$ is still rounded, but that only moves the starting point of the next step.
 #
 # **Check.** We allow a factor of 1,000 for errors that pile up over steps.
 
@@ -50,10 +52,10 @@ show(axes)
 traces = {}
 for form in "published", "carried":
     rows = [
-        (abs(s.s - s.d @ x_hat), abs((x_hat - s.x) @ s.d), norm(s.d), norm(s.x_dual))
-        for s in iterates(A, b, phi=phi, momentum=form, max_steps=2500)
+        (abs(step.s - step.d @ x_hat), abs((x_hat - step.x) @ step.d), norm(step.d), norm(step.x_dual))
+        for step in iterates(A, b, phi=phi, method="rem", momentum=form, max_steps=2500)
     ]
-    traces[form] = dict(zip(("drift", "signal", "d", "x_dual"), np.transpose(rows), strict=True))
+    traces[form] = dict(zip(("drift", "gap", "d", "x_dual"), np.transpose(rows), strict=True))
 
 
 def drift_against(form, size):
@@ -68,43 +70,37 @@ fails("published: drift ≲ ε‖d‖‖x̂‖", drift_against("published", "d")
 # %% [markdown]
 # ## Why the square root
 #
-# $\beta_k$ is computed from $s_k - \langle x_k, d_k^*\rangle = \langle\hat x - x_k, d_k^*\rangle$. Call
-# this the *signal*. Both of its factors shrink with the error, so it shrinks with the error's *square*.
-# A drift of order $\varepsilon$ therefore drowns it when the error is still of order
-# $\sqrt\varepsilon \approx 10^{-8}$. From there on $\beta_k$ is noise.
+# $\beta_k$ is computed from $s_k - \langle x_k, d_k\rangle = \langle\hat x - x_k, d_k\rangle$. That is the
+# gap of notebook 6. Both of its factors shrink with the error, so it shrinks
+# with the error's *square*. A drift of order $\varepsilon$ therefore drowns it when the error is still of
+# order $\sqrt\varepsilon \approx 10^{-8}$. From there on $\beta_k$ is noise.
 #
 # **See it.**
 
 # %%
 axes = panels(2)
 for ax, (form, trace) in zip(axes, traces.items(), strict=True):
+    ax.semilogy(trace["gap"], ".", color="0.55", markersize=3, label=r"gap $|\langle\hat x - x_k, d_k\rangle|$")
     ax.semilogy(
-        trace["signal"], ".", color="0.55", markersize=3, label=r"signal $|\langle\hat x - x_k, d_k^*\rangle|$"
-    )
-    ax.semilogy(
-        trace["drift"],
-        ".",
-        color="#D55E00",
-        markersize=3,
-        label=r"drift $|s_k - \langle d_k^*, \hat x\rangle|$",
+        trace["drift"], ".", color="#D55E00", markersize=3, label=r"drift $|s_k - \langle d_k, \hat x\rangle|$"
     )
     ax.set(title=form, xlabel="step $k$", ylabel="size", ylim=(1e-33, 1e3))
 show(axes)
 
 # %% [markdown]
-# On the left the signal runs into the drift and stays there. On the right the drift gives way.
+# On the left the gap runs into the drift and stays there. On the right the drift gives way.
 #
 # ## Why it can blow up
 #
-# An error $\delta$ in $s_k$ shifts the made-up equation $\langle d_k^*, x\rangle = s_k$ by
-# $\delta/\|d_k^*\|$, and the method steps onto the shifted one. On a sparse matrix, some rows are
-# already satisfied almost exactly. Such a row leaves a tiny $d_k^*$ and so a huge shift.
+# An error in $s_k$ shifts the made-up equation $\langle d_k, x\rangle = s_k$ by
+# that error over $\|d_k\|$, and the method steps onto the shifted one. On a sparse matrix, some rows are
+# already satisfied almost exactly. Such a row leaves a tiny $d_k$ and so a huge shift.
 
 # %%
 rng = np.random.default_rng(0)
 B = np.eye(80) + (rng.random((80, 80)) < 0.02)  # two or three entries a row
 B = np.vstack([B, np.eye(80)[:40]])
-c = B @ problems.sparse_vector(80, 8)
+rhs = B @ problems.sparse_vector(80, 8)
 B_run = {"phi": Sparse(1.0), "method": "em", "rtol": 0, "max_steps": 20_000, "record_every": 20}
 
 ax, rise = panels(width=7), {}
@@ -113,7 +109,7 @@ for label, options, colour in (
     ("published, tol = 1e-6", {"momentum": "published", "tol": 1e-6}, "k"),
     ("carried", {}, "#0072B2"),
 ):
-    history = solve(B, c, callback=lambda now: now.residual > 1e3, **B_run, **options).history
+    history = solve(B, rhs, callback=lambda now: now.residual > 1e3, **B_run, **options).history
     residual = np.maximum(history.residual, 1e-16)
     rise[label] = np.max(residual / np.minimum.accumulate(residual))
     ax.semilogy(history.steps, residual, color=colour, linewidth=1, label=label)
@@ -122,7 +118,7 @@ show(ax)
 assert rise["carried"] < 100 < rise["published, tol = ε"]
 
 # %% [markdown]
-# The paper's `tol` drops the momentum whenever $\|d_k^*\| \le \mathrm{tol}$. That prevents the blow-up,
+# The paper's `tol` prevents the blow-up,
 # but it gives up the acceleration for the rest of the run, and it is an absolute number.
 #
 # ## The cure does not depend on units
@@ -147,24 +143,14 @@ fails("tol = 1e-6", zip(scaled(1, **guarded), scaled(2**-27, **guarded), strict=
 # %% [markdown]
 # The library has two more guards, both relative. It treats $g$ and $d$ as dependent when the squared sine
 # of their angle is under $10^{-10}$. And it keeps a running estimate of the drift, `step.s_error`, and takes
-# $\beta = 0$ when the signal is below it. By Theorem 3.2, $\beta = 0$ is always safe.
-#
-# **An erratum.** The paper's captions say that a basic step is taken if $\|d_k^*\| > \mathrm{tol}$. They
-# mean $\le$. Early on $\|d_k^*\|$ exceeds any of their tolerances at every step, so by the captions SRK-EM
-# would be SRK, whose $x$ does not leave 0.
-
-# %%
-basic = list(iterates(A, b, phi=phi, method="bk", max_steps=300))
-momentum = list(iterates(A, b, phi=phi, method="em", momentum="published", max_steps=300))
-assert min(norm(s.d) for s in basic) > 1e-6
-print("x has moved after 300 steps: as captioned", basic[-1].x.any(), "/ as meant", momentum[-1].x.any())
+# $\beta = 0$ when the gap is below it. By Theorem 3.2, $\beta = 0$ is always safe.
 
 # %% [markdown]
 # ## What remains
 #
 # Carrying the momentum does not make a run insensitive to rounding. While most entries are in the dead
-# zone, SRK-EM divides by the small slope of $h$, and so amplifies any perturbation from step to step.
-# Here we change $b$ in its last bit.
+# zone, SRK-EM divides by the small slope of $h$ in its line search, and so amplifies any perturbation from
+# step to step. Here we change $b$ in its last bit.
 
 # %%
 ax = panels()
@@ -172,7 +158,7 @@ for method in "em", "rem":
     one, other = (
         iterates(A, rhs, phi=phi, method=method, max_steps=900) for rhs in (b, np.nextafter(b, np.inf))
     )
-    apart = [norm(s.x_dual - t.x_dual) for s, t in zip(one, other, strict=True)]
+    apart = [norm(step.x_dual - twin.x_dual) for step, twin in zip(one, other, strict=True)]
     assert (max(apart) > 1e-6) if method == "em" else (max(apart) < 1e-10)
     ax.semilogy(apart, **LINES[method])
 ax.set(xlabel="step $k$", ylabel="distance between two runs")
@@ -181,5 +167,45 @@ show(ax)
 # %% [markdown]
 # Both runs of SRK-EM obey every lemma and reach the same $\hat x$, but by different paths. So its curves at
 # large $\lambda$ repeat exactly on one machine, and only statistically on another.
+
+# %% [markdown]
+# ## Exercises
 #
-# Next: [the experiments](07_experiments.ipynb).
+# **Exercise 1.** Watch the subtraction lose a step: add $d = 10^{-10}$ to $x^* = 5$, and subtract $x^*$
+# again. How many digits of $d$ are left?
+#
+# *Solution.* About seven of its sixteen.
+
+# %%
+print(f"relative error {abs((5 + 1e-10) - 5 - 1e-10) / 1e-10:.0e}")
+
+# %% [markdown]
+# **Exercise 2.** The drift grows with $\|x^*\|$, which is about λ. Predict how the floor of the published
+# form changes when λ is 100 times larger, and try it.
+#
+# *Solution.* With the square root: it should rise about tenfold.
+
+
+# %%
+def floor(lam):
+    run = {"method": "rem", "momentum": "published", "rtol": 0, "max_steps": 400_000, "record_every": 1000}
+    return np.median(solve(A, b, phi=Sparse(lam), **run).history.residual[-100:])
+
+
+assert 3 < floor(300) / floor(3) < 30
+
+# %% [markdown]
+# ## Errata
+#
+# The paper's captions say that a basic step is taken if $\|d_k\| > \mathrm{tol}$. They
+# mean $\le$. Early on $\|d_k\|$ exceeds any of their tolerances at every step, so by the captions SRK-EM
+# would be SRK, whose $x$ is still 0 after 300 steps.
+
+# %%
+basic = list(iterates(A, b, phi=phi, method="bk", max_steps=300))
+momentum = list(iterates(A, b, phi=phi, method="em", momentum="published", max_steps=300))
+assert min(norm(step.d) for step in basic) > 1e-6
+print("x has moved after 300 steps: as captioned", basic[-1].x.any(), "/ as meant", momentum[-1].x.any())
+
+# %% [markdown]
+# Next: [the experiments](08_experiments.ipynb).

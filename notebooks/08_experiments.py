@@ -1,11 +1,13 @@
 # %% [markdown]
-# # 7. The experiments
+# # 8. The experiments
 #
-# This notebook reads the committed results in [paper_figures](../paper_figures), which `make figures`
-# regenerates. It runs no experiment. The methods are in the paper's published form. Lines are medians over
-# the trials, dark bands the quartiles, and light bands the range.
+# Does the momentum pay? This notebook reads the committed [figures](../paper_figures/README.md), which
+# `make figures` regenerates. Each *trial* draws a new problem and a new sequence of rows, the same for all
+# methods. In the paper's figures the momentum has its published form, with the guard `tol` of
+# [notebook 7](07_floating_point.ipynb).
 #
-# Counts of steps carry over to any machine. Times do not, so we assert only the former.
+# Times belong to one machine, so we assert only counts of steps. Even those carry over only as
+# statistics: SRK-EM is chaotic, and another processor's rounding gives it another path.
 
 # %%
 import tomllib
@@ -13,20 +15,20 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import LINES, panels, show
+from common import FOUR, panels, show
 from IPython.display import Image, Markdown
 
-from bregman_kaczmarz import Sparse, problems, solve
+from bregman_kaczmarz import Blocks, Sparse, problems, solve
 
 folder = Path("../paper_figures")
 Image(folder / "figure1.png", width=800)
 
 # %% [markdown]
-# ## Random matrices: the paper reproduces
+# ## Random matrices
 #
 # At $\lambda = 0.1$ the modifications help a little, and the momentum methods end on the floor that
-# [notebook 6](06_floating_point.ipynb) explains. At $\lambda = 5$ the basic method is still crossing the
-# dead zone when the others are nearly done. We compare our medians with the quartiles of the authors' curves.
+# notebook 7 explains. At $\lambda = 5$ SRK is still crossing the dead zone when the others are nearly
+# done. We compare our medians with the quartiles of the authors' curves.
 
 # %%
 medians = pd.read_csv(folder / "figure1.csv").set_index(["experiment", "step", "method"])["median"]
@@ -34,7 +36,7 @@ published = tomllib.loads(Path("../data/published.toml").read_text(encoding="utf
 inside = [
     entry[method][0] <= medians[entry["experiment"], entry["step"], method] <= entry[method][2]
     for entry in published
-    for method in LINES
+    for method in FOUR
 ]
 print(f"{sum(inside)} of {len(inside)} medians lie within the published quartiles")
 
@@ -46,13 +48,13 @@ print(f"{sum(inside)} of {len(inside)} medians lie within the published quartile
 Markdown((folder / "table1.md").read_text(encoding="utf-8").removeprefix("# Table 1"))
 
 # %% [markdown]
-# In the paper SRK-REM reaches $10^{-6}$ nineteen times sooner than ESRK. The two need about as many steps,
-# so that lead came from the cost of a step, where ESRK sorts. A compiled search without sorting costs only
-# a few passes over $x$, and most of the lead goes.
+# In the paper SRK-REM reaches $10^{-6}$ nineteen times sooner than ESRK. The two need about as many
+# steps, so that lead came from the cost of a step, where ESRK sorts. A compiled search without sorting
+# costs only a few passes over $x$, and most of the lead goes.
 #
-# The table also has a trial that *no* method finishes, and means far above the minima. Both come from
-# plateaus. A tiny entry of $\hat x$ causes a tiny residual, so its dual entry crosses the dead zone in tiny
-# steps. We can make the plateau as long as we like:
+# The means lie far above the minima, and now and then *no* method finishes a trial. Both come from
+# plateaus. A tiny entry of $\hat x$ causes a tiny residual, so its dual entry crosses the dead zone in
+# tiny steps. We can make the plateau as long as we like:
 
 # %%
 A, _, x_hat = problems.gaussian(200, 500, 10)
@@ -79,15 +81,15 @@ Image(folder / "figure3.png", width=800)
 Image(folder / "figure4.png", width=800)
 
 # %% [markdown]
-# Over steps these panels tell the paper's story: a clear gain on ash85, well1033 and the CT matrix, and hardly
-# any on the ill-conditioned matrices of Figure 3. A panel titled *stand-in* shows a spline fit of landmark's
-# shape, and says nothing about landmark itself.
+# Over steps these panels tell the paper's story: a clear gain on ash85, well1033 and the CT matrix, and
+# hardly any on the ill-conditioned matrices of Figure 3. A panel titled *stand-in* shows a spline fit of
+# landmark's shape, and says nothing about landmark itself.
 #
-# Over time, momentum loses much or all of that gain, and ESRK is the best all-rounder. A step of SRK or ESRK touches only the few entries of its row, but momentum touches
-# all $n$. In an interpreted loop the overhead of a step hides that difference; in compiled code it can decide the
-# race. (`solve` restarts the momentum on large sparse matrices for this reason. The figures do not.)
+# Over time, momentum loses much or all of that gain. A step of SRK or ESRK touches only the few entries
+# of its row, but momentum touches all $n$. In an interpreted loop the overhead of a step hides that
+# difference; in compiled code it can decide the race.
 #
-# ## The tolerance
+# ## The guard `tol`
 
 # %%
 Image(folder / "momentum.png", width=900)
@@ -104,7 +106,9 @@ for _, rows in table.groupby(["experiment", "method"]):
 # %% [markdown]
 # ## Every claim
 #
-# [claims.md](../paper_figures/claims.md) gives the rule and the figures behind each verdict.
+# A verdict must not hang on one lucky seed. So each claim is turned into a number, such as a ratio of
+# times within a trial, and that number gets a bootstrap interval. The claim is "undecided" if the
+# interval straddles the rule. [claims.md](../paper_figures/claims.md) has each rule and interval.
 
 # %%
 # NBVAL_IGNORE_OUTPUT
@@ -113,18 +117,65 @@ cells = [line.split(" | ") for line in lines if line.startswith("|")]
 Markdown("\n".join(f"{row[0]} | {row[-1]}" for row in cells))
 
 # %% [markdown]
+# ## What the paper leaves untried
+#
+# **Blocks.** The theory covers any sketch, but the experiments use single rows. A *pass* is as many
+# steps as it takes to touch $m$ rows. Larger blocks need more passes, but share the cost of the
+# momentum among their rows, so the quickest size can lie between the extremes.
+
+# %%
+Image(folder / "beyond/blocks.png", width=750)
+
+# %% [markdown]
+# **Rivals.** The paper chooses $\beta$ in each step because a constant $\beta$, the *heavy ball*, has
+# to be tuned. Here we do tune it, on these very trials. ARBK accelerates in Nesterov's way instead
+# (Tondji, Necoara and Lorenz, [arXiv:2310.17338](https://arxiv.org/abs/2310.17338)).
+
+# %%
+Image(folder / "beyond/rivals.png", width=800)
+
+# %% [markdown]
+# [findings.md](../paper_figures/beyond/findings.md) has the figures behind both. No method wins everywhere.
+#
 # ## When to choose something else
 #
-# Row methods shine when there are far more rows than the solution needs, or the solution is very sparse and
-# $A$ is well-conditioned. They can then finish before a full-matrix method has taken a few steps. Otherwise:
+# Row methods shine when there are far more rows than the solution needs, or when $A$ is too large to
+# factorise. If $A$ is ill-conditioned, as in Figure 3, a factorisation is far quicker, and the
+# [default method](11_default.ipynb) turns to one. If you want to choose a penalty by cross-validation,
+# use a lasso solver such as celer, which follows a whole path.
+# [The benchmark](../docs/performance.md) has the measurements, losses included.
+
+# %% [markdown]
+# ## Exercises
 #
-# - **$\lambda = 0$, and $A$ is not much taller than wide.** Use LSQR. Its work grows with the condition number,
-#   Kaczmarz's with its square.
-# - **$A$ is ill-conditioned,** as in Figure 3. No row method helps. Use `method="auto"`, or an interior-point
-#   solver such as Clarabel if the problem is small.
-# - **The data are noisy and you want to choose the penalty by cross-validation.** That is the lasso or the
-#   elastic net, which celer solves along a whole path.
-# - **You have only products with $A$, not its rows.** Use SPGL1 or LSQR.
+# **Exercise 1.** How far can the median of 10 trials be trusted? Count the steps that ESRK needs on 30
+# small problems, and compare three groups of 10.
 #
-# [docs/performance.md](../docs/performance.md) has the measurements, losses included. Last:
-# [how the default method gets past plateaus](08_newton.ipynb).
+# *Solution.* The medians differ by more than a tenth, although nothing differs but luck. That is why
+# verdicts need intervals.
+
+
+# %%
+def steps_needed(seed):
+    A, b, _ = problems.gaussian(40, 100, 4, seed=seed)
+    return solve(A, b, phi=Sparse(5.0), method="exact", record_every=10).steps
+
+
+groups = np.median(np.reshape([steps_needed(seed) for seed in range(30)], (3, 10)), axis=1)
+assert groups.max() > 1.1 * groups.min()
+
+# %% [markdown]
+# **Exercise 2.** Run SRK-REM on blocks of 20 rows. Does it need fewer steps than on single rows? Fewer passes?
+#
+# *Solution.* Fewer steps, since each sees more of $A$. But more passes: a block step moves along one
+# average of its rows, where 20 single steps would correct each.
+
+# %%
+A, b, _ = problems.gaussian(200, 500, 10)
+single, block = (
+    solve(A, b, phi=Sparse(5.0), method="rem", sketch=Blocks(size), record_every=10) for size in (1, 20)
+)
+assert block.steps < single.steps < 20 * block.steps
+
+# %% [markdown]
+# Next: [momentum once a pass](09_sweeps.ipynb), which costs next to nothing on a sparse matrix.

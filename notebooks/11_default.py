@@ -1,21 +1,89 @@
 # %% [markdown]
-# # 8. Beyond the paper: the default method
+# # 11. The default method
 #
-# Rows are slow on plateaus and on ill-conditioned matrices. `method="auto"` therefore runs a sequence of
-# [stages](../docs/architecture.md#which-stage-runs-when), and most sequences end with Newton steps. They
-# turn out to be sketches too, only chosen with care.
+# Row methods are at their best on large matrices that are not too ill-conditioned. Real matrices are often
+# small, badly scaled or nearly singular, and there a factorisation wins. So with no `method`, `solve` runs
+# a sequence of *stages*, each a way of moving $x^*$ within the range of $A^T$, and stops at the first that
+# succeeds. The sequence is in [plan.py](../src/bregman_kaczmarz/_solver/plan.py), and
+# [in words](../docs/architecture.md#which-stage-runs-when).
+#
+# `Result.stages` says what ran.
 
 # %%
 import numpy as np
-from common import LINES, Case, fails, holds, panels, show
+from common import LINES, RESIDUAL, Case, fails, holds, panels, show
 from numpy.linalg import lstsq, norm
+from scipy import linalg, sparse
 
-from bregman_kaczmarz import Rows, Sparse, solve
+from bregman_kaczmarz import Euclidean, Rows, Sparse, problems, solve
 
 rng = np.random.default_rng(0)
 
+
+def stages(name, A, x, **options):
+    result = solve(A, A @ x, **options)
+    assert result.converged
+    print(f"{name:32}", ", ".join(stage.name for stage in result.stages))
+
+
+for m, n in (200, 500), (500, 2000):
+    stages(f"dense {m}×{n}, sparse x", *problems.gaussian(m, n, 10)[::2], phi=Sparse(5.0))
+stages("a spline fit", problems.spline_fit(3000, 20), np.ones(400))
+stages(
+    "small CT, few views",
+    problems.fan_beam(24, range(1, 360, 60), 33),
+    problems.phantom(24),
+    phi=Euclidean(lower=0),
+)
+stages("large CT", problems.fan_beam(128, range(1, 360, 6), 179), problems.phantom(128), phi=Sparse(1.0))
+
 # %% [markdown]
-# ## Any combination of rows will do
+# We know `rem` and `sweep`. This chapter explains the others.
+#
+# ## A small residual is not enough
+#
+# These two equations say $x_1 + x_2 = 3$ and $x_1 - x_2 = -1$, in very different units. A method that draws
+# rows by their norm never sees the second, and the residual does not care.
+
+# %%
+A, b = [[1e5, 1e5], [1e-4, -1e-4]], [3e5, -1e-4]
+for method in "rem", "auto":
+    result = solve(A, b, method=method)
+    print(f"{method}: x = {result.x.round(6)}, converged: {result.converged}")
+
+# %% [markdown]
+# So the default scales every row to norm 1, and asks for a small residual there too. And once it has paid
+# for a factorisation it goes on to full accuracy, which then costs next to nothing.
+#
+# ## `direct`: when φ plays no part
+#
+# If the columns of $A$ are independent there is only one solution, and linear algebra finds it: an LU
+# factorisation if $A$ is square, and else a Cholesky factorisation of $A^TA$. Rounding spoils the first
+# answer. But solving again for the residual, with the same factor, mends it. That is *iterative
+# refinement*.
+#
+# **See it.** A matrix with a condition number of $10^5$.
+
+# %%
+U, V = (np.linalg.qr(rng.standard_normal((size, 60)))[0] for size in (200, 60))
+A, x_hat = U * np.geomspace(1, 1e-5, 60) @ V.T, rng.standard_normal(60)
+b, factor, x, refined = A @ x_hat, linalg.cho_factor(A.T @ A), np.zeros(60), [1]
+for _ in range(4):
+    x = x + linalg.cho_solve(factor, A.T @ (b - A @ x))
+    refined.append(norm(x - x_hat) / norm(x_hat))
+
+axes, by_rows = panels(2), [1]
+watch = {"record_every": 10**4, "callback": lambda now: by_rows.append(norm(now.x - x_hat) / norm(x_hat))}
+solve(A, b, method="rem", rtol=0, max_steps=10**6, **watch)
+axes[0].semilogy(np.arange(101) / 100, by_rows, **LINES["rem"])
+axes[1].semilogy(refined, "ko-", label="Cholesky with refinement")
+axes[0].set(xlabel="millions of row steps", ylabel="relative error", ylim=(1e-14, 3))
+axes[1].set(xlabel="solves with one factor", ylabel="relative error", ylim=(1e-14, 3), xticks=range(5))
+show(axes)
+assert norm(solve(A, b).x - x_hat) < 1e-9 * norm(x_hat) < 0.1 * norm(x_hat) < by_rows[-1] * norm(x_hat)
+
+# %% [markdown]
+# ## `newton` and `support`: any combination of rows will do
 #
 # **Claim.** For any $w$ and $\mu > 0$, let
 #
@@ -27,18 +95,19 @@ rng = np.random.default_rng(0)
 # **Why.** The distance changes by $\varphi^*(x^* + A^Tw) - \varphi^*(x^*) - \langle A^Tw, \hat x\rangle$, and
 # the last product is $\langle w, b\rangle$. So the change is $\psi(w) - \psi(0) - \tfrac{\mu}{2}\|w\|^2$.
 #
-# A row step is $w = te_i$. To find a better $w$, note that $\psi$ is piecewise quadratic. If $B$ holds the
-# columns of $A$ whose entries are outside the dead zone, its Hessian is $BB^T + \mu I$, and Newton's direction
-# at $w = 0$ is
+# A row step is a $w$ with one entry that is not 0. To find a better $w$, note that $\psi$ is piecewise
+# quadratic. If $B$ holds the columns $j$ of $A$ for which $x_j^*$ is outside the dead zone, its Hessian is
+# $BB^T + \mu I$, and Newton's direction at $w = 0$ is
 #
 # $$p = (BB^T + \mu I)^{-1}(b - Ax).$$
 #
-# What $B$ can explain of the residual, $p$ removes at once. What it cannot is magnified by $1/\mu$, and carries
-# the missing entries across the dead zone. The library takes a few such directions, each with the exact line
-# search of notebook 4, and then lowers $\mu$. This is known as the augmented Lagrangian method, with a
-# semismooth Newton method inside.
+# For a small $\mu$, this step removes the part of the residual that lies in the range of $B$. The rest
+# enters $p$ divided by $\mu$, and so carries the missing entries across the dead zone. The library takes a
+# few such directions, each with the exact line search of notebook 5, and then lowers $\mu$. This is known
+# as the augmented Lagrangian method, with a semismooth Newton method inside.
 #
-# **Check.** On a wide matrix of this size with a sparse solution, `solve` takes Newton steps from the start. We stop it after each.
+# **Check.** On a wide matrix of this size with a sparse solution, `solve` takes Newton steps from the
+# start, on a copy of the few columns that matter: the stage `support`. We stop it after each.
 
 # %%
 A = rng.standard_normal((400, 1600))
@@ -65,41 +134,44 @@ holds("x* stays in the range of Aᵀ", [(norm(every) + norm(every - in_range), n
 # **Break it.** Take the first direction, $p = b/\mu$, with a small $\mu$ and no line search.
 
 # %%
-fails("a step without the line search", [(c.D(A.T @ c.b / 1e-2), c.D(np.zeros(1600))) for c in cases])
+fails(
+    "a step without the line search", [(case.D(A.T @ case.b / 1e-2), case.D(np.zeros(1600))) for case in cases]
+)
 
 # %% [markdown]
-# **See it.** A matrix with a condition number of $10^4$.
+# ## `interior`: finding out which entries move
+#
+# Newton's method is done in a step or two once it knows which entries of $x$ are at 0 or at a bound. If $x$
+# is not very sparse, finding that out can take it hundreds of factorisations. An *interior-point method*
+# does better. It keeps every entry a little away from its kink or bound, where all is smooth, and lets that
+# margin shrink. Each of its steps solves the same kind of system as Newton's, with weights between 0 and 1
+# on the columns in place of a choice of columns.
+#
+# **See it.** The residual of $x = \nabla\varphi^*(x^*)$ through `interior` and then `newton`.
 
 # %%
-U, V = (np.linalg.qr(rng.standard_normal((size, 60)))[0] for size in (200, 60))
-hard = Case(U * np.geomspace(1, 1e-4, 60) @ V.T, Sparse(1.0), Rows())
-hard.b = hard.A @ (rng.standard_normal(60) * (rng.random(60) < 0.4))
-
-rows = solve(hard.A, hard.b, phi=hard.phi, method="rem", rtol=0, max_steps=10**6, record_every=10**4)
-auto = solve(hard.A, hard.b, phi=hard.phi, rtol=1e-10, record_every=1)
-assert auto.converged and rows.residual > 1e-6
-
-axes = panels(2)
-axes[0].semilogy(rows.history.steps, rows.history.residual, **LINES["rem"])
-last = sum(stage.steps for stage in auto.stages[1:])
-axes[1].semilogy(auto.history.residual[-last - 1 :], "ko-", markersize=3, label="auto")
-axes[0].set(xlabel="step", ylabel="relative residual", ylim=(1e-17, 2))
-axes[1].set(xlabel="step after the row steps", ylim=(1e-17, 2), xticks=range(last + 1))
-show(axes)
-print([stage.name for stage in auto.stages])
+A = sparse.random_array((150, 400), density=0.02, rng=rng, format="csr")
+result = solve(A, A @ rng.random(400), phi=Sparse(10.0), record_every=1)
+(first, count, _), (second, _, _) = result.stages
+ax = panels()
+ax.semilogy(result.history.residual[: count + 1], "o-", color="#0072B2", markersize=4, label=first)
+ax.semilogy(
+    result.history.steps[count:],
+    result.history.residual[count:],
+    "s-",
+    color="#D55E00",
+    markersize=4,
+    label=second,
+)
+ax.set(xlabel="step, one factorisation or a few", ylabel=RESIDUAL)
+show(ax)
 
 # %% [markdown]
-# A million rows get nowhere. On the right, `auto` gives up on rows. This matrix has full column rank, so
-# one factorisation finds the only solution.
+# ## `fit`: when there is no solution
 #
-# ## When there is no solution
-#
-# **Claim.** If $Ax = b$ has no solution, the Newton steps lead to the least-squares solution of least $\varphi$.
-#
-# **Why.** Split $b = \hat b + e$, with $\hat b$ in the range of $A$ and $A^Te = 0$. Then $e$ only adds
-# $e/\mu$ to the minimiser $w$ of $\psi$, and $A^Tw$ does not change. So the steps are those for $Ax = \hat b$.
-# Without the term in $\mu$, $\psi$ would fall for ever along $e$. That is also why the paper's momentum, which
-# trusts its made-up equation completely, can diverge on noisy data.
+# If the residual stops falling while $A^T(b - Ax)$ vanishes, no step can lower it. The default then finds
+# the $Ax$ nearest to $b$, and solves for that instead. The result is the least-squares solution of least
+# $\varphi$. It comes with a warning, unless you have asked for it with `least_squares=True`.
 #
 # **Check.** A matrix of rank 10, with noise that no $x$ can explain.
 
@@ -109,3 +181,28 @@ noise = rng.standard_normal(40)
 noise -= low.A @ lstsq(low.A, noise)[0]
 x = solve(low.A, low.b + noise, phi=low.phi, least_squares=True, rtol=1e-13).x
 holds("it is the minimiser for the clean data", zip(x, low.x_hat, strict=True), equal=True)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** The Hilbert matrix of order 10 has a condition number of $10^{13}$. What does the status
+# say about a solution that "converged"?
+#
+# *Solution.* That the residual cannot be trusted to mean a small error.
+
+# %%
+assert "does not pin x down" in solve(linalg.hilbert(10), np.ones(10)).status
+
+# %% [markdown]
+# **Exercise 2.** Write the Newton step for $\lambda = 0$ and $\mu \to 0$. Which formula is it?
+#
+# *Solution.* All columns move, so $x = A^T(AA^T)^{-1}b$: the shortest solution. The default calls this
+# stage `least norm`.
+
+# %%
+A, b, _ = problems.gaussian(30, 80, 5)
+result = solve(A, b)
+assert result.stages[0].name == "least norm" and np.allclose(result.x, A.T @ np.linalg.solve(A @ A.T, b))
+
+# %% [markdown]
+# Last: [operators, complex data and many frames](12_in_practice.ipynb).

@@ -1,8 +1,9 @@
 # %% [markdown]
-# # 9. In practice: operators, stacks and complex frames
+# # 12. In practice: operators, stacks and complex frames
 #
 # The methods ask little of $A$. A step needs the product of one block with $x$, and the product of that
-# block's transpose with a residual. So $A$ need not be stored, nor real. Here are the three examples of
+# block's transpose with a residual. So $A$ need not be stored. It may also be complex, with the conjugate
+# transpose $A^H$ in place of $A^T$. Here are the three examples of
 # [the manual](../docs/usage.md#operators), as pictures.
 
 # %%
@@ -10,7 +11,7 @@ import numpy as np
 import pylops
 from common import pictures
 from numpy.linalg import norm
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from bregman_kaczmarz import Euclidean, Sparse, Stack, problems, solve
 
@@ -76,3 +77,26 @@ damped = solve(A, measured, damp=0.1, workers=2).x
 assert norm(damped - frames) < 0.4 * norm(frames) < 0.4 * norm(plain - frames)
 pictures({f"least squares, frame {k}": np.abs(plain[:, k]) for k in range(4)}, side)
 pictures({f"damp=0.1, frame {k}": np.abs(damped[:, k]) for k in range(4)}, side)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Give `solve` an operator whose `rmatvec` forgets the complex conjugate. What happens?
+#
+# *Solution.* It is found before the first step, by comparing $\langle Ax, y\rangle$ with
+# $\langle x, A^Hy\rangle$ for random vectors.
+
+# %%
+try:
+    solve(LinearOperator(A.shape, matvec=A.dot, rmatvec=A.T.dot), measured[:, 0])
+except ValueError as error:
+    print(str(error).partition(":")[0])
+
+# %% [markdown]
+# **Exercise 2.** The frames are sparse. Does `Sparse` recover what damping alone has lost?
+#
+# *Solution.* Yes. It fills in the directions that the matrix hardly sees.
+
+# %%
+sparse_frames = solve(A, measured, phi=Sparse(2.0), damp=0.1).x
+assert norm(sparse_frames - frames) < 0.5 * norm(damped - frames)

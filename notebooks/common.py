@@ -1,6 +1,6 @@
 """What all notebooks share: small problems with a known minimiser, checks, and plotting.
 
-No algorithm is written here. Every iterate comes from the library.
+No algorithm is written here. The notebooks write their own, and hold them to the library's.
 """
 
 import io
@@ -11,11 +11,18 @@ from IPython.display import Image, display
 from matplotlib.figure import Figure
 
 from bregman_kaczmarz import Blocks, Rows, Sparse, iterates
-from bregman_kaczmarz._experiments import LABELS
+from bregman_kaczmarz._experiments import LABELS, NAMES
 from bregman_kaczmarz._experiments.plots import STYLES
 
-LINES = {method: STYLES[method] | {"label": LABELS[method]} for method in LABELS}
+LINES = {method: STYLES[method] | {"label": NAMES[method]} for method in STYLES}
+FOUR = list(LABELS)  # the methods that the paper compares
+RESIDUAL = r"$\|Ax_k-b\|\,/\,\|b\|$"
 ROUNDING = 1e-10  # allowed in a check, relative to the size of its terms
+
+
+def shrink(x_dual, lam):
+    """Move each entry towards 0 by λ, but not past it."""
+    return np.sign(x_dual) * np.maximum(np.abs(x_dual) - lam, 0)
 
 
 class Weighted:
@@ -28,7 +35,7 @@ class Weighted:
         return self.lam * np.abs(x).sum() + (self.weights * x) @ x / 2
 
     def grad_conjugate(self, x_dual):
-        return np.sign(x_dual) * np.maximum(np.abs(x_dual) - self.lam, 0) / self.weights
+        return shrink(x_dual, self.lam) / self.weights
 
 
 @dataclass
@@ -68,8 +75,14 @@ class Case:
         """The matrix E[SSᵀ/‖AᵀS‖₂²]."""
         return sum(p * S @ S.T / np.linalg.norm(self.A.T @ S, 2) ** 2 for S, p in self.blocks())
 
+    def next_steps(self, method, k, **options):
+        """After k steps in order: each step that could come next, with its probability."""
+        odds = [p for _, p in self.blocks()]
+        so_far = list(np.arange(k) % len(odds))
+        return [(self.along(method, [*so_far, i], **options)[-1], p) for i, p in enumerate(odds)]
+
     def gamma(self):
-        """The constant of Assumption 3 for φ = σ(λ'‖x‖₁ + ½‖x‖²); see notebook 3."""
+        """The constant of Assumption 3 for φ = σ(λ'‖x‖₁ + ½‖x‖²); see notebook 4."""
         n, lam = self.A.shape[1], self.phi.lam / self.sigma
         subsets = [[bool(bits >> j & 1) for j in range(n)] for bits in range(1, 2**n)]
         values = [np.linalg.svd(self.A[:, J], compute_uv=False) for J in subsets]
@@ -81,6 +94,17 @@ class Case:
     def rate(self):
         """The factor 1 − σλ_min(M)/(2γ) of Theorem 3.2."""
         return 1 - self.sigma * np.linalg.eigvalsh(self.M())[0] / (2 * self.gamma())
+
+
+class Identity(Case):
+    """A = I and x̂ = ±1, for which the best γ is known even with λ > 0; see notebook 4."""
+
+    def __init__(self, lam):
+        self.A, self.phi, self.sketch, self.sigma = np.eye(4), Sparse(lam), Rows(), 1.0
+        self.x_hat = self.b = np.array([1.0, -1, 1, -1])
+
+    def gamma(self):
+        return 0.5 + self.phi.lam
 
 
 def _matrix(m, n):
@@ -99,6 +123,13 @@ TINY = [
     Case(_matrix(4, 6), phi, sketch)
     for phi in (Sparse(0.0), Sparse(0.3), Weighted(0.0, 0.4), Weighted(0.3, 2.5))
     for sketch in (Rows(), Blocks(2))
+]
+# Rows that are orthogonal, or nearly so. Here the theorems promise almost all that a step gains.
+_ORTHOGONAL = np.linalg.svd(_matrix(4, 6))[2][:4]
+SHARP = [
+    Case(_ORTHOGONAL, Weighted(0.0, 2.5), Rows()),
+    Case(_ORTHOGONAL + 0.02 * _matrix(6, 4).T, Sparse(0.0), Rows()),
+    Identity(0.05),
 ]
 
 
@@ -122,6 +153,13 @@ def fails(claim, pairs, equal=False):
     print(f"{claim}: fails, as it should")
 
 
+def same(claim, ours, steps):
+    """Assert that a loop of the notebook's gives the dual iterates of the library's steps."""
+    difference = np.abs(np.array(list(ours)) - [step.x_dual for step in steps]).max()
+    assert difference < 10 * ROUNDING * np.abs(steps[-1].x_dual).max(), f"{claim}: {difference:.1e} apart"
+    print(f"{claim}: the same {len(steps)} iterates as the library")
+
+
 def panels(count=1, height=3.0, width=None):
     """Return a row of axes."""
     figure = Figure(figsize=(width or max(5.5, 3.9 * count), height), layout="constrained")
@@ -140,7 +178,9 @@ def show(axes, legend=True):
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     if legend and entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
+        fits = sum(len(label) + 8 for label in entries) < 12 * figure.get_figwidth()  # characters
+        columns = 4 if fits else 2
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     display(Image(buffer.getvalue()))
