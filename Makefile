@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: figures paper test lint notebooks bench setup lock
+.PHONY: figures paper test lint notebooks docs bench setup lock
 
 figures: setup  ## every figure and table; ARGS goes to snakemake
 	"$(BIN)/snakemake" --quiet rules host --cores 8 $(ARGS)
@@ -22,6 +22,9 @@ lint: setup
 notebooks: setup  ## run the percent files and rewrite their .ipynb
 	"$(BIN)/python" notebooks/refresh.py
 
+docs: .venv/docs  ## the site, in build/site; a warning is an error
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --fresh-env -c docs -d build/doctrees . build/site
+
 bench: .venv/bench  ## the benchmark; rewrites the tables in docs/performance.md
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE "$(BIN)/python" -m benchmarks $(ARGS)
 
@@ -30,11 +33,11 @@ setup: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet -c constraints.txt -e ".[pipeline,dev]"
+	.venv/bin/pip install --quiet -c constraints.txt -e ".[pipeline,files,dev]"
 	touch $@
 
-.venv/bench: .venv/installed
-	.venv/bin/pip install --quiet -c constraints.txt -e ".[bench]"
+.venv/bench .venv/docs: .venv/installed
+	.venv/bin/pip install --quiet -c constraints.txt -e ".[$(@F)]"
 	touch $@
 
 lock:  ## pin every dependency anew, for all platforms; needs uv

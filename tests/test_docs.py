@@ -18,7 +18,7 @@ from bregman_kaczmarz._experiments import workflow
 from bregman_kaczmarz._solver import solve as _solve
 from bregman_kaczmarz._system import operators
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("[dn]*/README.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("[dnp]*/README.md")])]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 

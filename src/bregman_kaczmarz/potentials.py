@@ -24,7 +24,7 @@ class Potential(Protocol):
 class Sparse:
     """φ(x) = λ‖x‖₁ + ½‖x‖², and +∞ outside ``lower <= x <= upper``.
 
-    Without bounds x may be complex, and |xⱼ| is then the modulus.
+    Without bounds x may be complex, and shrinkage then acts on the modulus.
 
     Parameters
     ----------

@@ -1,0 +1,90 @@
+"""The site. Its pages are the repository's own files, which have to read well on GitHub too."""
+
+import shutil
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
+project = html_title = "bregman-kaczmarz"
+author = "the bregman-kaczmarz developers"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+
+# The paper's three files, and the others that the notebooks link to.
+SHOWN = (
+    "potentials",
+    "sketches",
+    "methods",
+    "_stages/sweeps",
+    "_stages/extrapolation",
+    "_system/damped",
+    "_solver/plan",
+)
+CODE = [*(f"src/bregman_kaczmarz/{name}.py" for name in SHOWN), "notebooks/common.py"]
+CONTENTS = {
+    "The course": ["notebooks/README", "notebooks/[0-9]*"],
+    "The paper": [
+        "docs/paper",
+        "paper_figures/README",
+        "paper_figures/table1",
+        "paper_figures/claims",
+        "paper_figures/beyond/findings",
+    ],
+    "Manual": [
+        "docs/usage",
+        "docs/reference",
+        "docs/api",
+        "docs/experiments",
+        "data/README",
+        "docs/performance",
+        "docs/architecture",
+    ],
+    "The code": [name.removesuffix(".py") for name in CODE],
+}
+
+root_doc = "README"
+source_suffix = {
+    ".rst": "restructuredtext",
+    ".md": "myst-nb",
+    ".ipynb": "myst-nb",
+    ".py": "myst-nb",
+}
+include_patterns = [
+    "README.md", "docs/*.md", "docs/*.rst", "data/*.md", "paper_figures/**.md",
+    "notebooks/*.md", "notebooks/*.ipynb", *CODE,
+]  # fmt: skip
+
+nb_execution_mode = "off"  # the tests run the notebooks
+nb_render_markdown_format = "gfm"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "literal"
+autodoc_typehints = "none"  # the docstrings give types, with shapes
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+
+html_theme = "sphinx_book_theme"
+html_theme_options = {"use_download_button": False}
+html_context = {"default_mode": "light"}  # the figures are drawn on white
+html_show_copyright = html_copy_source = False
+
+
+def adapt(app: Sphinx, name: str, source: list[str]) -> None:
+    """Add what GitHub would show as clutter: the contents, and a page around each source file."""
+    if name == root_doc:
+        for caption, pages in CONTENTS.items():
+            lines = "```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *pages, "```"
+            source[0] += "\n" + "\n".join(lines)
+    elif f"{name}.py" in CODE:
+        source[0] = f"# {Path(name).name}.py\n\n````python\n{source[0]}````"
+
+
+def add_index(app: Sphinx, error: Exception | None) -> None:
+    """Make the README the page that a web server opens."""
+    if error is None:
+        shutil.copy(app.outdir / "README.html", app.outdir / "index.html")
+
+
+def setup(app: Sphinx) -> None:
+    """Register the two hooks."""
+    app.connect("source-read", adapt)
+    app.connect("build-finished", add_index)
