@@ -63,7 +63,8 @@ autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": False}
+html_theme_options = {"use_download_button": False, "navbar_persistent": []}
+html_static_path, html_css_files = ["static"], ["site.css"]
 html_context = {"default_mode": "light"}  # the figures are drawn on white
 html_show_copyright = html_copy_source = False
 
