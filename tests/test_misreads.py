@@ -53,6 +53,7 @@ def test_bare_triplets_are_a_doubt_that_an_option_settles():
         ("2001,2002,2003\n0.5,1,2\n3,1,2\n", "may be labels; set header", (3, 3)),
         ("p,ca. 1,0,2.5\nq,3,4,5\nr,6,7,8\n", "'2.5' may be a value", (2, 3)),
         (",u,v\np,1.5,2\nq,3,4\nTotal,4.5,6\n", "if it is a summary", (3, 2)),
+        ("i,j,k\n1,1,0.5\n2,3,4\n1,2,7\n", "set triplets", (3, 3)),
         ("5 kg,7 kg\n0.5,1\n3,1\n", "'5 kg' may be a value", (2, 2)),
         ("1.5\n2.5\n\n3.5\n4.5\n5.5\n", "may be a missing value", (5, 1)),
     ],

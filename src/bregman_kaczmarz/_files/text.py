@@ -38,7 +38,7 @@ def read_table(text: str, reading: Reading) -> Matrix:
             raise ValueError(f"{error}; if that line holds labels, set header to say so") from None
         raise
     prose = len(above) - (len(header) == width) + 2 * indexed  # what had to go to leave numbers
-    if len(table) == 1 and table.size < prose:
+    if spaced and table.size == 1 < prose:
         raise ValueError("it is text with a stray number, not a table")
 
     reading.skipped += [f"line {line.number} ({_shown(line.cells)})" for line in above]

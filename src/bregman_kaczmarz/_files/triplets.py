@@ -12,7 +12,9 @@ from .limits import check_shape
 from .reading import Reading
 
 _HEADER = re.compile(
-    r"(i|r|rows?)([ _]?(index|idx|id))?,(j|c|cols?|columns?)([ _]?(index|idx|id))?,.+", re.I
+    r"(i|rows?)([ _]?(index|idx|id))?,(j|cols?|columns?)([ _]?(index|idx|id))?,"
+    r"(v|x|vals?|values?|data|entry|weight|a_?ij)",
+    re.I,
 )
 
 
