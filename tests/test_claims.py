@@ -30,12 +30,22 @@ def test_committed_claims_follow_from_the_committed_trials(committed):
 
 @pytest.mark.parametrize(
     ("key", "swap"),
-    [("accelerates", "bk"), ("rem_beats_em", "em"), ("ct_steps", "bk"), ("bk_misses", "bk")],
+    [("accelerates", "bk"), ("rem_beats_em", "em"), ("ct_steps", "bk")],
 )
 def test_swapping_two_methods_overturns_a_verdict(key, swap, committed):
     assert verdict(key, committed) == "holds"
     swapped = committed.rename(columns={"rem": swap, swap: "rem"})
     assert verdict(key, swapped) == "**does not hold**"
+
+
+@pytest.mark.parametrize(
+    ("misses", "expected"), [(0, "holds"), (5, "undecided"), (25, "**does not hold**")]
+)
+def test_a_share_of_misses_decides_only_away_from_its_bound(misses, expected):
+    trial = pd.RangeIndex(100, name="trial")
+    missed = {"bk": trial < 25, "exact": False, "em": False, "rem": trial < misses}
+    table = measures.table({"table1: missed": pd.DataFrame(missed, trial).astype(float)}, {})
+    assert verdict("bk_misses", table) == expected
 
 
 def times(lead, trials=200, scatter=0.3):
