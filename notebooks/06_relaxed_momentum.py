@@ -18,7 +18,7 @@ from common import CASES, SHARP, TINY, Case, Weighted, fails, holds, panels, sam
 from numpy.linalg import norm
 from scipy.sparse.linalg import cg
 
-from bregman_kaczmarz import Blocks, Euclidean, Rows, iterates
+from bregman_kaczmarz import Blocks, Euclidean, Rows, Sparse, iterates
 
 rng = np.random.default_rng(0)
 steps = [(case, step) for case in CASES for step in case.along("rem", np.arange(41) % len(case.blocks()))[1:]]
@@ -85,7 +85,9 @@ holds(
 # $$t = \sigma\,\frac{r\|d\|^2 + \langle a, d\rangle\,\delta}{\Delta_a}, \qquad \beta = \sigma\,\frac{r\langle a, d\rangle + \|a\|^2\delta}{\Delta_a}.$$
 #
 # **Write it,** for $\sigma = 1$. In floating point, "parallel" has to mean nearly so:
-# $\Delta_a \le 10^{-10}\|a\|^2\|d\|^2$. The updates of $d$, $s$ and $x^*$ are those of notebook 5.
+# $\Delta_a \le 10^{-10}\|a\|^2\|d\|^2$. And "$d = 0$" has to include a $d$ that is only rounding noise,
+# as after a row that was drawn twice running: $\|d\| \le 10^{-14}\|x\|$. The updates of $d$, $s$ and $x^*$
+# are those of notebook 5.
 
 
 # %%
@@ -95,7 +97,7 @@ def srk_rem(A, b, lam, rows):
         a, x = A[i], shrink(x_dual, lam)
         r, gap, aa, ad, dd = a @ x - b[i], s - x @ d, a @ a, a @ d, d @ d
         det, t, beta = aa * dd - ad**2, r / aa, 0.0
-        if det > 1e-10 * aa * dd:
+        if det > 1e-10 * aa * dd and dd > 1e-28 * (x @ x):
             t, beta = (r * dd + ad * gap) / det, (r * ad + aa * gap) / det
         d, s = beta * d - t * a, beta * s - t * b[i]
         x_dual = x_dual + d
@@ -104,6 +106,8 @@ def srk_rem(A, b, lam, rows):
 
 small, rows = CASES[0], rng.integers(12, size=60)
 same("srk_rem", srk_rem(small.A, small.b, 0.5, rows), small.along("rem", rows))
+assert (np.diff(rows) == 0).any()
+same("with λ = 0", srk_rem(small.A, small.b, 0, rows), small.along("rem", rows, phi=Sparse(0)))
 
 # %% [markdown]
 # The library's is [`methods.rem`](../src/bregman_kaczmarz/methods.py). A step costs a few dot products, and
@@ -141,7 +145,7 @@ ax.figure.colorbar(filled, ax=axes, ticks=filled.levels[::5], format="%.3f", lab
 show(axes)
 
 # %% [markdown]
-# Only steps that gain are coloured. The bound's bowl lies inside the true one, so its centre is safe.
+# Only steps that gain are coloured. $Q$ is never below the true change, so where $Q < 0$ the distance falls.
 #
 # ## Two directions at once
 #

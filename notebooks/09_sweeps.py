@@ -12,17 +12,22 @@
 #
 # $$d = -\sum_i t_i\,a_i, \qquad s = -\sum_i t_i\,b_i.$$
 #
-# So a sweep makes up one equation that $\hat x$ obeys. We keep the last few too. Let the rows of $V$ be the
-# latest $d$ and the updates of some earlier sweeps, and let the vector $s$ now hold their numbers, so that
-# $V\hat x = s$. From the point $y^*$ where the sweep ended, the distance after a further move by $V^Tc$ is
+# So a sweep makes up one equation that $\hat x$ obeys. We keep a few earlier ones too. The first row of $V$
+# is this sweep's $d$. The others are the whole updates of $x^*$, momentum included, in the four sweeps
+# before; that number is the *memory*. Let the vector $s$ now hold their numbers, so that $V\hat x = s$.
+# From the point $y^*$ where the sweep ended, the distance after a further move by $V^Tc$ is
 #
-# $$D(c) = \varphi^*(y^* + V^Tc) - \langle c, s\rangle + \text{const}.$$
+# $$F(c) = \varphi^*(y^* + V^Tc) - \langle c, s\rangle + \text{const}.$$
 #
-# This is $D(\beta)$ of notebook 5, with a handful of numbers $c$ in place of one. Its gradient at $c = 0$
+# This is $F(\beta)$ of notebook 5, with a handful of numbers $c$ in place of one. Its gradient at $c = 0$
 # is $V\nabla\varphi^*(y^*) - s$. Its Hessian is $V_JV_J^T$, where $V_J$ keeps the columns $j$ for which
 # $y_j^*$ is outside the dead zone. We take one Newton step, and set its length by an exact line search.
 #
-# **Write it.** The rows come in an `order` that is shuffled once and then kept.
+# The Hessian can be singular, and is even 0 while all of $y^*$ is in the dead zone. So we add
+# $10^{-10}\|v\|^2$ to the diagonal entry of each row $v$. The Newton step may then be huge, but only its
+# direction counts.
+#
+# **Write it,** for $\sigma = 1$. The rows come in an `order` that is shuffled once and then kept.
 
 # %%
 import numpy as np
@@ -43,7 +48,9 @@ def one_sweep(A, b, lam, order, x_dual):
 
 def best_combination(y_dual, V, s, lam):
     moving = V[:, np.abs(y_dual) > lam]
-    c = np.linalg.solve(moving @ moving.T, s - V @ shrink(y_dual, lam))
+    hessian = moving @ moving.T + 1e-10 * np.diag(norm(V, axis=1) ** 2)
+    c = np.linalg.solve(hessian, s - V @ shrink(y_dual, lam))
+    c /= norm(c @ V)
     return c * brentq(lambda length: (V @ shrink(y_dual + length * c @ V, lam) - s) @ c, 0, 1e3, xtol=1e-15)
 
 
@@ -60,13 +67,17 @@ def sweeps(A, b, lam, order, count, memory=4):
 # %% [markdown]
 # The library's is `method="sweep"`, in [sweeps.py](../src/bregman_kaczmarz/_stages/sweeps.py) and
 # [extrapolation.py](../src/bregman_kaczmarz/_stages/extrapolation.py). It also guards against directions
-# that are dependent or lost in rounding. Its steps still count rows, so a sweep ends at every 40th here.
+# that are lost in rounding. Its steps still count rows, so a sweep ends at every 40th here.
 
 # %%
 rng = np.random.default_rng(0)
 case, order = Case(rng.standard_normal((40, 100)), Sparse(0.3), Rows()), rng.permutation(40)
 ends = case.steps("sweep", 8 * 40, sketch=Rows(order=order))[39::40]
 same("sweeps", sweeps(case.A, case.b, 0.3, order, 8), ends)
+
+late = case.steps("sweep", 4 * 40, sketch=Rows(order=order), phi=Sparse(5.0))[39::40]
+assert not late[0].before.x.any()
+same("from the dead zone", sweeps(case.A, case.b, 5.0, order, 4), late)
 
 # %% [markdown]
 # ## The guarantee
@@ -75,12 +86,13 @@ same("sweeps", sweeps(case.A, case.b, 0.3, order, 8), ends)
 # So it lowers the distance by at least $\tfrac{\sigma}{2}\sum_i r_i^2/\|a_i\|^2$, where $r_i$ is the
 # residual that row $i$ had when its turn came.
 #
-# **Why.** Because $V\hat x = s$, the function $D(c)$ *is* the distance to $\hat x$. The line search
+# **Why.** Because $V\hat x = s$, the function $F(c)$ *is* the distance to $\hat x$. The line search
 # minimises it along a line through $c = 0$, and $c = 0$ is the plain sweep. For that, add up the gains of
 # notebook 4. Nothing was asked of the Newton direction: a bad one costs speed, never safety.
 #
-# It follows that the method converges. The gains add up to at most $D_0$, so all $r_i$ tend to 0, and with
-# them the steps within a sweep. Hence $Ax$ tends to $b$. And $x^*$ never leaves the range of $A^T$.
+# It follows that the method converges. The gains add up to at most the distance at the start, so all $r_i$
+# tend to 0, and with them the steps within a sweep. Hence $Ax$ tends to $b$. And $x^*$ never leaves the
+# range of $A^T$, so by notebook 4, $x$ tends to $\hat x$.
 #
 # **Check.** The library's sweeps, on rows and blocks and for several σ. Up to the last step of a sweep they
 # are plain, and the last one shows the plain step as `alpha` and `gradient`.
