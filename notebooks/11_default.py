@@ -14,6 +14,7 @@ import numpy as np
 from common import LINES, RESIDUAL, Case, fails, holds, panels, show
 from numpy.linalg import lstsq, norm
 from scipy import linalg, sparse
+from scipy.optimize import minimize_scalar
 
 from bregman_kaczmarz import Euclidean, Rows, Sparse, problems, solve
 
@@ -101,8 +102,9 @@ assert norm(solve(A, b).x - x_hat) < 1e-9 * norm(x_hat) < 0.1 * norm(x_hat) < by
 #
 # $$p = (BB^T + \mu I)^{-1}(b - Ax).$$
 #
-# For a small $\mu$, this step removes the part of the residual that lies in the range of $B$. The rest
-# enters $p$ divided by $\mu$, and so carries the missing entries across the dead zone. The library takes a
+# For a small $\mu$, this step removes the part of the residual that lies in the range of $B$. Call the
+# rest $v$. Then $p$ contains $v/\mu$. Since $B^Tv = 0$, that long part moves only the entries in the dead
+# zone, and carries the missing ones across it. The library takes a
 # few such directions, each with the exact line search of notebook 5, and then lowers $\mu$. This is known
 # as the augmented Lagrangian method, with a semismooth Newton method inside.
 #
@@ -131,12 +133,27 @@ in_range = A.T @ lstsq(A.T, every)[0]
 holds("x* stays in the range of Aᵀ", [(norm(every) + norm(every - in_range), norm(every))])
 
 # %% [markdown]
-# **Break it.** Take the first direction, $p = b/\mu$, with a small $\mu$ and no line search.
+# **Write it, and break it.** Newton's direction after the first of those steps, for a small $\mu$, with a
+# line search and without. The distance follows $\psi$ in both cases, but only the search makes it fall.
 
 # %%
-fails(
-    "a step without the line search", [(case.D(A.T @ case.b / 1e-2), case.D(np.zeros(1600))) for case in cases]
-)
+case, x_dual, mu = cases[0], paths[0][1], 0.01
+B = A[:, np.abs(x_dual) > 1.6]
+p = np.linalg.solve(B @ B.T + mu * np.eye(400), case.b - A @ case.phi.grad_conjugate(x_dual))
+
+
+def psi(w):
+    return case.phi.conjugate(x_dual + A.T @ w) - case.b @ w + mu * (w @ w) / 2
+
+
+def change(w):
+    return case.D(x_dual + A.T @ w) - case.D(x_dual)
+
+
+best = minimize_scalar(lambda t: psi(t * p)).x * p
+holds("the change", [(change(w), psi(w) - psi(0 * w) - mu * (w @ w) / 2) for w in (best, p)], equal=True)
+holds("with the line search, the distance falls", [(change(best), 0)])
+fails("without it", [(change(p), 0)])
 
 # %% [markdown]
 # ## `interior`: finding out which entries move
