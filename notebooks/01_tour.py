@@ -73,8 +73,9 @@ axes[1].set(xlabel="λ", ylabel="relative error")
 show(axes)
 
 # %% [markdown]
-# The change is not gradual forever. Once λ is large enough the answer *is* the signal, and a larger
-# λ only costs time. λ has the units of $x$: a few times its largest entry is a good first try.
+# The change is not gradual forever. With enough measurements and a large enough λ, the answer *is* the
+# signal, and a larger λ only costs time. λ has the units of $x$: a few times its largest entry is a good
+# first try.
 #
 # ## Four methods
 #

@@ -4,7 +4,8 @@
 # Kaczmarz's method finds the shortest solution because its iterates stay in the range of $A^T$. To find the
 # solution of least $\varphi$, we will keep a *second* vector $x^*$ in that range, the *dual point*, and get
 # $x$ from it by a fixed map. This notebook builds that map, and a distance that goes with it (Section 2.3
-# of the paper). The star is part of the name: it marks vectors that are slopes, not points.
+# of the paper). The star is part of the name: it marks vectors that are slopes, not points. (On a function,
+# as in $\varphi^*$, it marks the conjugate, which we define below.)
 #
 # Two definitions first. A vector $x^*$ is a *subgradient* of $\varphi$ at $x$, written
 # $x^* \in \partial\varphi(x)$, if the plane through $(x, \varphi(x))$ with slope $x^*$ lies below the

@@ -6,7 +6,8 @@
 #
 # $$t = \frac{\langle a_i, x\rangle - b_i}{\|a_i\|^2}, \qquad x^* \leftarrow x^* - t\,a_i, \qquad x = \nabla\varphi^*(x^*).$$
 #
-# With rows drawn at random this is the **sparse randomised Kaczmarz method, SRK**.
+# With rows drawn at random this is the **sparse randomised Kaczmarz method, SRK**. Its $\varphi$ has
+# $\sigma = 1$; for another $\sigma$, multiply $t$ by it.
 #
 # **Write it.** `shrink(x_dual, lam)` is the shrinkage of notebook 3.
 
@@ -52,8 +53,10 @@ same("srk", srk(small.A, small.b, 0.5, rows), small.along("bk", rows))
 # $$\varphi(y) \ge \varphi(x) + \langle x^*, y - x\rangle = \varphi(x) + \langle w, Ay - Ax\rangle = \varphi(x).$$
 #
 # These are Lagrange's conditions for our problem, with multipliers $w$. All of them hold all the time,
-# except $Ax = b$. So **any way of moving $x^*$ within the range of $A^T$ is safe**, and we are free to
-# choose the way that brings us nearest to $\hat x$. Every method in this course uses that freedom.
+# except $Ax = b$. The minimiser of a strongly convex $\varphi$ like ours depends continuously on the
+# right-hand side, which gives the limit. So **any way of moving $x^*$ within the range of $A^T$ is safe**,
+# and we are free to choose the way that brings us nearest to $\hat x$. Every method in this course uses
+# that freedom.
 #
 # **Check, and break it** by pushing $x^*$ out of the range. The rivals $y$ differ from $x$ by vectors that
 # $A$ does not see.
@@ -74,7 +77,7 @@ fails("outside the range", against_rivals(np.array(duals) - 100 * unseen[0]))
 # ## Crossing the dead zone
 #
 # An entry of $x$ stays 0 until its entry of $x^*$ has left the dead zone $[-\lambda, \lambda]$. Meanwhile
-# the residual does not change, so the steps do not grow, and $x^*$ creeps on at a steady pace.
+# its share of the residual stays as it is, so the steps do not grow, and $x^*$ creeps on at a steady pace.
 #
 # **See it.** The paper's problem with $\lambda = 5$. The coloured lines are the entries at which $\hat x$
 # is not 0.
@@ -112,8 +115,8 @@ same("esrk", esrk(small.A, small.b, 0.5, rows), small.along("exact", rows))
 #
 # The paper lets a step see more than one row. Let $A$ have $m$ rows and $n$ columns, and write
 # $\|\cdot\|_2$ for the largest singular value of a matrix. A random matrix $S$ with $m$ rows, the *sketch*,
-# says what: we see $S^TAx = S^Tb$. A column of the identity shows one row, and several side by side show a
-# block. Write
+# selects what a step sees: $S^TAx = S^Tb$. A column of the identity shows one row, and several side by side
+# show a block. Write
 #
 # $$r = S^T(Ax - b), \qquad g = A^TSr$$
 #
@@ -260,8 +263,8 @@ show(ax)
 # **The sketches.** Averaged over $S$, the gain is $\tfrac{\sigma}{2}(Ax - b)^TM(Ax - b)$ with
 # $M = \mathbb{E}[SS^T/\|A^TS\|_2^2]$. For rows and blocks, if every row has a chance to be seen, $M$ is
 # positive definite, so no part of the residual is lost by sketching (Lemmas 2.1 and 2.3). Write $M_{\min}$
-# for its least eigenvalue. Let $\|A\|_F^2$ be the sum of all squared entries. A row is drawn with
-# probability $\|a_i\|^2/\|A\|_F^2$ and puts that, over $\|a_i\|^2$, on the diagonal. So $M = I/\|A\|_F^2$
+# for its least eigenvalue. Let $\|A\|_F^2$ be the sum of all squared entries. Row $i$ is drawn with
+# probability $p_i = \|a_i\|^2/\|A\|_F^2$, and $M_{ii} = p_i/\|a_i\|^2$. So $M = I/\|A\|_F^2$
 # for rows. Blocks do at least as well (Example 3.3).
 
 # %%
@@ -276,7 +279,8 @@ holds("M for blocks", [(unit, value) for value in eigvalsh(blocks.M())])
 # - For $\varphi = \tfrac12\|x\|^2$, the error $x - \hat x$ is in the range of $A^T$, so the pseudoinverse
 #   $A^+$ recovers it from the residual. Then $D = \tfrac12\|A^+(Ax - b)\|^2$, and
 #   $\gamma = \tfrac12\|A^+\|_2^2$.
-# - With $\lambda > 0$, first take $A = I$. An entry that has not started to cross the dead zone adds
+# - With $\lambda > 0$, first take $A = I$. Each $x_j^*$ then moves only towards $\hat x_j$, so the worst
+#   case is an entry that has not started to cross the dead zone. It adds
 #   $\tfrac12\hat x_j^2 + \lambda|\hat x_j|$ to $D$, but only $\hat x_j^2$ to the squared residual. So
 #   $\gamma = \tfrac12 + \lambda/|\hat x|_{\min}$, with $|\hat x|_{\min}$ the least nonzero magnitude. That
 #   is the slow crossing again.
@@ -416,10 +420,6 @@ print("gradient", step.gradient, "residual", residual(step))
 
 # %%
 fails("Example 3.3 (ii) as printed", [(unit, eigvalsh(blocks.M())[0])], equal=True)
-step = blocks.along("bk", [1])[0]
-fails(
-    "with −b₍ᵢ₎", zip(step.SA @ small.x_hat, small.A[3:6] @ small.x_hat - small.b[3:6], strict=True), equal=True
-)
 
 
 class Lowered(Weighted):

@@ -32,16 +32,16 @@ ax.set(xlabel="step $k$", ylabel=r"$\|Ax_k-b\|\,/\,\|b\|$", ylim=(1e-8, 1e2))
 show(ax)
 
 # %% [markdown]
-# A well-tuned $\beta$ is excellent, but less gains little and a bit more diverges. The paper's answer is
-# **SRK-EM**, SRK with *exact momentum*: take at every step the $\beta$ that lands *nearest to the
-# solution*. That sounds impossible, since we do not know the solution.
+# A well-tuned $\beta$ is excellent. But a smaller one gains little, and a slightly larger one diverges. The
+# paper's answer is **SRK-EM**, SRK with *exact momentum*: take at every step the $\beta$ that lands
+# *nearest to the solution*. That sounds impossible, since we do not know the solution.
 #
 # ## What we need to know about the solution
 #
 # Take the basic step first, to $y^* = x^* - \alpha g$. By the second form of the Bregman distance, going on
 # by $\beta d$ leaves
 #
-# $$D(\beta) = \varphi^*(y^* + \beta d) - \langle y^* + \beta d, \hat x\rangle + \varphi(\hat x) = \varphi^*(y^* + \beta d) - \beta\,\langle d, \hat x\rangle + \text{const}.$$
+# $$F(\beta) = \varphi^*(y^* + \beta d) - \langle y^* + \beta d, \hat x\rangle + \varphi(\hat x) = \varphi^*(y^* + \beta d) - \beta\,\langle d, \hat x\rangle + \text{const}.$$
 #
 # So of all of $\hat x$ we need one number, $s = \langle d, \hat x\rangle$.
 #
@@ -80,7 +80,7 @@ fails("with a wrong sign", [(next_s(step, +1), step.d @ case.x_hat) for case, st
 # %% [markdown]
 # ## The best β
 #
-# $D(\beta)$ is convex, so its minimiser is a root of its derivative
+# $F(\beta)$ is convex, so its minimiser is a root of its derivative
 #
 # $$h(\beta) = \langle\nabla\varphi^*(y^* + \beta d), d\rangle - s.$$
 #
@@ -121,8 +121,8 @@ same("srk_em", srk_em(small.A, small.b, 0.5, rows), small.along("em", rows))
 # mere rounding noise; see [notebook 7](07_floating_point.ipynb).
 #
 # **See it.** The crossing of the dead zone from notebook 4, without and with momentum. The first step is
-# the same. But it leaves $x$ at 0, so the made-up equation is still far from satisfied, and the best β is
-# large.
+# the same. But it leaves $x$ at 0, so the made-up equation is still far from satisfied, and at the second
+# step the best β is large.
 
 # %%
 axes = panels(2)
@@ -195,7 +195,7 @@ axes[0].plot(betas, [along_d(case, step)(beta) for beta in betas], "k")
 axes[1].plot(betas, [h(case, step, beta) for beta in betas], "k")
 axes[1].plot(inside, [h(case, step, beta) for beta in inside], "k.", label="kinks")
 axes[1].axhline(0, color="0.7", linewidth=0.8)
-for ax, label in zip(axes, ("distance $D(β)$", "its derivative $h(β)$"), strict=True):
+for ax, label in zip(axes, ("distance $F(β)$", "its derivative $h(β)$"), strict=True):
     ax.axvline(step.beta, color="#0072B2", linestyle=":", label="the library's β")
     ax.set(xlabel="β", ylabel=label)
 show(axes)
@@ -208,14 +208,14 @@ show(axes)
 # **Claim (Remark 4.1 and Theorem 4.3).** A step is never worse than the basic step from the same point.
 # With $y = \nabla\varphi^*(y^*)$,
 #
-# $$D_{k+1} \le D(0) - \frac{\sigma}{2}\,\frac{\langle y - \hat x, d\rangle^2}{\|d\|^2}.$$
+# $$D_{k+1} \le F(0) - \frac{\sigma}{2}\,\frac{\langle y - \hat x, d\rangle^2}{\|d\|^2}.$$
 #
 # Call the last term the *bonus*. With $q$ from notebook 4,
 # $\mathbb{E}[D_{k+1} + \text{bonus}] \le q\,\mathbb{E}[D_k]$.
 #
 # **Why.** By the descent lemma, moving from $y^*$ by $\beta d$ adds at most
 # $\beta\langle y - \hat x, d\rangle + \beta^2\|d\|^2/(2\sigma)$. The bonus is the depth of this parabola,
-# and the best $\beta$ does at least as well as its vertex. For $D(0)$ we have Theorem 3.2.
+# and the best $\beta$ does at least as well as its vertex. For $F(0)$ we have Theorem 3.2.
 #
 # **Check.** At every step, and then in expectation over every possible next sketch. As in notebook 4, only
 # the `SHARP` cases test the second part in earnest; on the random ones with $\lambda > 0$, $1 - q$ is a few

@@ -114,7 +114,8 @@ show(axes)
 # %% [markdown]
 # Here the bound at 0 already protects the image from much of the noise, so a small damp costs mostly time,
 # and a large one blurs. If you know the noise, you need not search. Pass a little more than its norm as
-# `atol`, and the default method lowers the damp as it sweeps, until the residual is there.
+# `atol`, the absolute tolerance. The default method then lowers the damp as it sweeps, until $\|Ax - b\|$
+# is below that.
 
 # %%
 result = solve(A, b, phi=phi, atol=1.1 * level)
