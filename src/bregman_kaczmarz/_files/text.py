@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 
 from .._basics.types import Matrix
-from . import labels, numerals, triplets
+from . import doubts, labels, numerals, triplets
 from .lines import SAMPLE, Line, Lines
 from .reading import Reading
 
@@ -44,13 +44,10 @@ def read_table(text: str, reading: Reading) -> Matrix:
     reading.skipped += [f"line {line.number} ({_shown(line.cells)})" for line in above]
     if indexed:
         reading.labels = column
-        if column[-1].lower() in ("total", "sum", "mean", "average"):
-            reading.doubts.append(
-                f"its last row, {column[-1]!r}, was kept; if it is a summary, delete it"
-            )
+        doubts.about_row_names(column, reading)
         reading.skipped.append(f"the first column ({_shown(column)})")
     if width == 1:
-        _doubt_blank_lines(lines.text, first.number, reading)
+        doubts.about_blank_lines(lines.text, first.number, reading)
     return triplets.settle(table, as_triplets, reading)
 
 
@@ -88,15 +85,6 @@ def _rows(lines: Lines, start: int, first: Line) -> Iterator[Line]:
             )
         else:
             yield line
-
-
-def _doubt_blank_lines(text: str, first: int, reading: Reading) -> None:
-    """In a single column, a spreadsheet writes a missing value as a blank line."""
-    body = text.split("\n", first - 1)[-1].strip()
-    if 0 < 2 * body.count("\n\n") < body.count("\n"):  # and it is not just double-spaced
-        reading.doubts.append(
-            "a blank line between its values was skipped, but may be a missing value"
-        )
 
 
 def _shown(cells: list[str]) -> str:
