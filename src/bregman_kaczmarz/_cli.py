@@ -97,11 +97,11 @@ def _read_system(args: argparse.Namespace) -> Pair:
         key: Reading(
             key, given[f"{key}_name"], answers[given[f"{key}_header"]],
             answers[given[f"{key}_index"]], args.decimal,
-            triplets if key == "A" else "no", args.max_bytes,
+            triplets if key == "A" else "no", args.max_bytes, columns=args.run is _solve,
         )
         for key in "Ab"
     }  # fmt: skip
-    pair = read_pair({"A": args.A, "b": args.b}, readings, columns=args.run is _solve)
+    pair = read_pair({"A": args.A, "b": args.b}, readings)
     for doubt in pair.doubts:
         print(f"bregman-kaczmarz: warning: {doubt}", file=sys.stderr)
     args.account = pair.account  # shown after the status, or before an error

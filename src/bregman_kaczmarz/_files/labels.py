@@ -30,6 +30,10 @@ _CORNERS = _ROW_NUMBERS | {"sample", "samples", "name", "label", "wavelength", "
 APART = 10  # column labels that are numbers are taken to be so many times the data
 
 
+class CountingLineError(ValueError):
+    """The first line reads 0, 1, 2, …, and so may be data or labels."""
+
+
 def is_value(cell: str) -> bool:
     """Tell whether a cell is a number, or stands where one should."""
     return any(kind.fullmatch(cell) for kind in (NUMBER, COMPLEX, _MISSING, _DAMAGED))
@@ -104,7 +108,7 @@ def _numbers_are_labels(lines: list[Line], reading: Reading) -> bool:
         return True  # no name over the row names
     numbers = top.cells if is_value(corner) else others
     if numbers[:1] == ["0"] and _counts(numbers):
-        raise ValueError(
+        raise CountingLineError(
             f"line {top.number} may be data or pandas' column numbers; set header to say which"
         )
     if _is_a_scale(numbers, [cell for line in rest for cell in line.cells[-len(numbers) :]]):

@@ -6,6 +6,7 @@ import dataclasses
 from typing import NamedTuple
 
 from .._basics.types import Matrix
+from .labels import CountingLineError
 from .read import read
 from .reading import Reading
 
@@ -19,13 +20,11 @@ class Pair(NamedTuple):
     doubts: list[str]
 
 
-def read_pair(paths: dict[str, str | None], readings: dict[str, Reading], columns: bool) -> Pair:
+def read_pair(paths: dict[str, str | None], readings: dict[str, Reading]) -> Pair:
     """Read both. If they name the same rows in different orders, b follows A."""
-    values: dict[str, Matrix] = {"A": _read(paths["A"], readings["A"], False), "b": None}
+    values: dict[str, Matrix] = {"A": _read(paths["A"], readings["A"]), "b": None}
     if paths["b"] is not None:
-        values["b"], readings["b"] = _read_b(
-            paths["b"], readings["b"], columns, values["A"].shape[0]
-        )
+        values["b"], readings["b"] = _read_b(paths["b"], readings["b"], values["A"].shape[0])
     account = [_account(key, paths[key], values[key], readings[key]) for key in "Ab" if paths[key]]
     doubts = [
         _for_flags(f"{paths[key]}: {doubt}", key) for key in "Ab" for doubt in readings[key].doubts
@@ -43,22 +42,22 @@ def read_pair(paths: dict[str, str | None], readings: dict[str, Reading], column
     return Pair(values["A"], values["b"], account, doubts)
 
 
-def _read(path: str | None, reading: Reading, columns: bool) -> Matrix:
+def _read(path: str | None, reading: Reading) -> Matrix:
     try:
-        return read(str(path), reading, columns)
+        return read(str(path), reading)
     except ValueError as error:
-        raise ValueError(_for_flags(str(error), reading.usual)) from None
+        raise ValueError(_for_flags(str(error), reading.usual)) from error.__cause__
 
 
-def _read_b(path: str, reading: Reading, columns: bool, rows: int) -> tuple[Matrix, Reading]:
+def _read_b(path: str, reading: Reading, rows: int) -> tuple[Matrix, Reading]:
     try:
-        return _read(path, reading, columns), reading
+        return _read(path, reading), reading
     except ValueError as error:
-        if "pandas' column numbers" not in str(error):
+        if not isinstance(error.__cause__, CountingLineError):
             raise
         for header in True, False:  # a leading 0 is data if A has a row for it
             anew = dataclasses.replace(reading, header=header, skipped=[], doubts=[])
-            if len(b := _read(path, anew, columns)) == rows:
+            if len(b := _read(path, anew)) == rows:
                 return b, anew
         raise
 

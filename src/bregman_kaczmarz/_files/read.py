@@ -94,8 +94,8 @@ def _warning(path: str | os.PathLike[str], reading: Reading) -> Matrix:
     return value
 
 
-def read(path: str | os.PathLike[str], reading: Reading, columns: bool = False) -> Matrix:
-    """Read a file, and leave the remarks in `reading`. With `columns`, b may have several."""
+def read(path: str | os.PathLike[str], reading: Reading) -> Matrix:
+    """Read a file, and leave the remarks in `reading`."""
     reading.max_bytes = whole("max_bytes", reading.max_bytes, 1)
     if reading.decimal is not None:
         one_of("decimal", reading.decimal, (".", ","))
@@ -106,7 +106,7 @@ def read(path: str | os.PathLike[str], reading: Reading, columns: bool = False) 
             check_bytes(os.fstat(file.fileno()).st_size, reading.max_bytes)
             stream = file if file.seekable() else io.BytesIO(read_within(file, reading.max_bytes))
             value = _parse(_unpacked(stream, reading.max_bytes), Path(path).suffixes, reading)
-            return _finish(value, reading, columns)
+            return _finish(value, reading)
         except MemoryError as error:
             raise ValueError(f"cannot read {path}: there is not enough memory") from error
         except Exception as error:  # a damaged file can make a parser raise anything
@@ -157,8 +157,8 @@ def _parse(stream: IO[bytes], suffixes: list[str], reading: Reading) -> Matrix:
     return text.read_table(content, reading)
 
 
-def _finish(value: Matrix, reading: Reading, columns: bool) -> Matrix:
-    several = columns and value.ndim == 2 and 1 not in value.shape
+def _finish(value: Matrix, reading: Reading) -> Matrix:
+    several = reading.columns and value.ndim == 2 and 1 not in value.shape
     vector = reading.usual == "b" and not several
     if 0 in value.shape:
         raise ValueError("it holds no numbers")

@@ -16,6 +16,8 @@ class Reading:
     ----------
     usual : str
         "A" or "b": what is wanted, and so the name of the variable to look for.
+    columns : bool
+        Whether b may have several.
     skipped, doubts : list of str
         What was left out as a label, and what could have been read in another way.
     labels : list of str, or None
@@ -31,6 +33,7 @@ class Reading:
     decimal: str | None = None
     triplets: int | str | None = None
     max_bytes: int = MAX_BYTES
+    columns: bool = False
     skipped: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     labels: list[str] | None = None
