@@ -108,6 +108,8 @@ MATRICES = BOTH | {
     "pandas": pd.DataFrame(M).to_csv(),
     "pandas names": pd.DataFrame(M, list("wxyz"), list("abc")).to_csv(),
     "pandas odd labels": pd.DataFrame(M, ["#1", "%fat", "c", "#4"]).to_csv(),
+    "a comment among named rows": pd.DataFrame(M, list("wxyz")).to_csv() + "# 2 of 4 checked\n",
+    "a quoted name is no comment": pd.DataFrame(M, ["% fat", *"xyz"]).to_csv(quoting=2),
     "pandas repeated": pd.DataFrame(M, [0, 1, 0, 1], list("abc")).to_csv(index_label=False),
     "pandas shuffled": pd.DataFrame(M, [7, 2, 9, 4]).to_csv(),
     "pandas no index": pd.DataFrame(M, columns=list("abc")).to_csv(index=False),

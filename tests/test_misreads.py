@@ -55,6 +55,7 @@ def test_bare_triplets_are_a_doubt_that_an_option_settles():
         (",u,v\np,1.5,2\nq,3,4\nTotal,4.5,6\n", "if it is a summary", (3, 2)),
         ("i,j,k\n1,1,0.5\n2,3,4\n1,2,7\n", "set triplets", (3, 3)),
         ("5 kg,7 kg\n0.5,1\n3,1\n", "'5 kg' may be a value", (2, 2)),
+        (",u,v\nmass,1,2\n% fat,3,4\nwater,5,7\n", "line 3 was skipped as a comment", (2, 2)),
         ("1.5\n2.5\n\n3.5\n4.5\n5.5\n", "may be a missing value", (5, 1)),
     ],
 )
@@ -141,6 +142,11 @@ def test_a_workbook(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ValueError, match="the extra 'files'"):
         read_matrix("w.xlsx")
+
+
+def test_a_sheet_has_no_comments():
+    pd.DataFrame(M, ["% fat", "# of eggs"], list("uvw")).to_excel("w.xlsx")
+    assert np.array_equal(read_matrix("w.xlsx"), M)
 
 
 def test_unsigned_matrix_market_and_harwell_boeing():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from .labels import is_value
+from .lines import Lines
 from .reading import Reading
 
 
@@ -20,3 +22,15 @@ def about_blank_lines(text: str, first: int, reading: Reading) -> None:
         reading.doubts.append(
             "a blank line between its values was skipped, but may be a missing value"
         )
+
+
+def about_comments(lines: Lines, start: int, width: int, reading: Reading) -> None:
+    """Where rows have names, one such as "% fat" cannot be told from a comment."""
+    for line in lines.comments():
+        cells = [cell for cell in line.cells if cell]
+        if line.number >= start and len(cells) >= width and all(map(is_value, cells[1 - width :])):
+            reading.doubts.append(
+                f"line {line.number} was skipped as a comment, but may be a row; "
+                "to keep it, put its name in quotes"
+            )
+            return

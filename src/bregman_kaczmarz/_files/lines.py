@@ -18,7 +18,7 @@ _COMMENT = re.compile(r"\s*(sep=.\s*$|[#%]+(\s|$)|[#%](?!\w[\w/]*[!?]|N/A)[^,;\t
 
 
 class Line(NamedTuple):
-    """A line that is neither blank nor a comment."""
+    """A line that is not blank."""
 
     number: int
     cells: list[str]
@@ -56,10 +56,14 @@ class Lines:
         used = {i for _, line in sample for i, cell in enumerate(self._cut(line)) if cell} or {0}
         self.start, self.stop = min(used), max(used) + 1
 
-    def _raw(self) -> Iterator[tuple[int, str]]:
+    def _raw(self, comments: bool = False) -> Iterator[tuple[int, str]]:
         for number, match in enumerate(re.finditer(r"(?m)^.*$", self.text), 1):
-            if match[0].strip(" ") and not _COMMENT.match(match[0]):
+            if match[0].strip(" ") and bool(_COMMENT.match(match[0])) == comments:
                 yield number, match[0]
+
+    def comments(self) -> Iterator[Line]:
+        """Yield the comments, cut as if they were rows."""
+        return (Line(number, self._cut(line), False) for number, line in self._raw(comments=True))
 
     def _cut(self, line: str) -> list[str]:
         if '"' in line:

@@ -42,4 +42,5 @@ def _is_used(sheet: Any, reading: Reading) -> bool:
 
 
 def _cell(value: Any) -> str:
-    return "" if value is None else " ".join(str(value).replace(";", " ").replace('"', "'").split())
+    text = "" if value is None else " ".join(str(value).replace(";", " ").replace('"', "'").split())
+    return f'"{text}"' if text.startswith(("#", "%")) else text  # a sheet has no comments

@@ -45,6 +45,7 @@ def read_table(text: str, reading: Reading) -> Matrix:
     if indexed:
         reading.labels = column
         doubts.about_row_names(column, reading)
+        doubts.about_comments(lines, above[-1].number if above else 0, width, reading)
         reading.skipped.append(f"the first column ({_shown(column)})")
     if width == 1:
         doubts.about_blank_lines(lines.text, first.number, reading)
