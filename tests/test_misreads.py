@@ -56,6 +56,10 @@ def test_bare_triplets_are_a_doubt_that_an_option_settles():
         ("i,j,k\n1,1,0.5\n2,3,4\n1,2,7\n", "set triplets", (3, 3)),
         ("5 kg,7 kg\n0.5,1\n3,1\n", "'5 kg' may be a value", (2, 2)),
         (",u,v\nmass,1,2\n% fat,3,4\nwater,5,7\n", "line 3 was skipped as a comment", (2, 2)),
+        ("year,u,v\n2001,1.5,2\n2002,3,4\n", "may be labels; set index", (2, 3)),
+        ('"0.5",1.5,2\n"1.5",2.5,3\n', "may be labels; set index", (2, 3)),
+        (",,u,v\n0,0,1.5,2\n0,1,3.0,4\n", "several levels of row names", (2, 4)),
+        (",u,u\n,1,2\n0,1.5,2\n1,3.0,4\n", "may be a second header", (3, 2)),
         ("1.5\n2.5\n\n3.5\n4.5\n5.5\n", "may be a missing value", (5, 1)),
     ],
 )
@@ -69,6 +73,14 @@ def test_the_command_matches_rows_by_name_and_gives_an_account(capsys):
     assert main(["solve", "A.csv", "b.csv", "-qo", "x.npy"]) == 0
     assert np.allclose(np.load("x.npy"), [3, 5])
     assert "A.csv: 2 x 2; skipped line 1 (', u, v'), the first column" in capsys.readouterr().out
+
+
+def test_a_right_hand_side_that_counts_is_a_doubt(capsys):
+    np.save("A.npy", np.eye(3)), saved("b1,b2\n1,0.5\n2,0.7\n3,0.1\n", "b.csv")
+    assert main(["solve", "A.npy", "b.csv", "-q"]) == 0
+    assert "may be a right-hand side; pass --b-index" in capsys.readouterr().err
+    assert main(["solve", "A.npy", "b.csv", "--b-index", "no", "-qo", "x.npy"]) == 0
+    assert np.allclose(np.load("x.npy"), [[1, 0.5], [2, 0.7], [3, 0.1]])
 
 
 def test_labels_in_another_order_are_refused():

@@ -97,7 +97,7 @@ def _read_system(args: argparse.Namespace) -> Pair:
         key: Reading(
             key, given[f"{key}_name"], answers[given[f"{key}_header"]],
             answers[given[f"{key}_index"]], args.decimal,
-            triplets if key == "A" else "no", args.max_bytes, columns=args.run is _solve,
+            triplets if key == "A" else "no", args.max_bytes, columns=key == "b" and args.run is _solve,
         )
         for key in "Ab"
     }  # fmt: skip

@@ -1,14 +1,42 @@
-"""Signs that a table which has been read may hold a row too many, or one too few."""
+"""Signs that a table which has been read may hold a label as data, or have lost data."""
 
 from __future__ import annotations
 
-from .labels import is_value
+import re
+
+from .labels import CORNERS, ROW_TITLES, is_value
 from .lines import Lines
 from .reading import Reading
 
 
-def about_row_names(column: list[str], reading: Reading) -> None:
-    """Name a last row that looks like a summary."""
+def about_first_values(corner: list[str], column: list[str], text: str, reading: Reading) -> None:
+    """Name a first column that was kept but may be labels. `corner` is the header's start."""
+    if corner == ["", ""]:
+        reading.doubts.append(
+            "its first columns have no names, and may be several levels of row names; "
+            "save it with at most one"
+        )
+        return
+    titled = bool(corner) and corner[0].lower() in ROW_TITLES and len(set(column)) == len(column)
+    alone_quoted = '"' in text and len(re.findall(r'(?m)^"[^",]+"[^"\n]+$', text)) >= len(column)
+    if titled or alone_quoted:
+        reading.doubts.append(
+            "its first column was read as data, but may be labels; set index to say which"
+        )
+
+
+def about_row_names(corner: list[str], column: list[str], reading: Reading) -> None:
+    """Name a second header, a summary, or a right-hand side that was taken for row numbers."""
+    if corner and not column[0]:
+        reading.doubts.append(
+            "its first row has no name, and may be a second header; save it with at most one"
+        )
+    named = bool(corner) and corner[0].lower() not in CORNERS
+    if named and reading.columns and reading.index is None and column[0].isdigit():
+        reading.doubts.append(
+            f"its column {corner[0]!r} was taken for row numbers, but may be a right-hand side; "
+            "set index to say which"
+        )
     if column[-1].lower() in ("total", "sum", "mean", "average"):
         reading.doubts.append(
             f"its last row, {column[-1]!r}, was kept; if it is a summary, delete it"

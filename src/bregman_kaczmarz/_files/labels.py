@@ -26,7 +26,8 @@ _SUSPECT = re.compile(
     _FRACTION.pattern + r"|[-+]?\d+ ?[^\W\d]\S*|n\.?[ad]\.?|b?lo[dq]|bdl|missing", re.I
 )
 _ROW_NUMBERS = {"", "index", "row", "id", "unnamed: 0"}
-_CORNERS = _ROW_NUMBERS | {"sample", "samples", "name", "label", "wavelength", "year"}
+ROW_TITLES = {"sample", "samples", "name", "label", "wavelength", "year"}
+CORNERS = _ROW_NUMBERS | ROW_TITLES
 APART = 10  # column labels that are numbers are taken to be so many times the data
 
 
@@ -98,7 +99,7 @@ def _numbers_are_labels(lines: list[Line], reading: Reading) -> bool:
     (corner, *others), below = top.cells, [line.cells[0] for line in rest]
     named_rows = _are_names(below) or _counts(below)
     if others and not is_value(corner) and all(others):
-        if corner.lower() in _CORNERS and all(below) and (named_rows or _counts(others)):
+        if corner.lower() in CORNERS and all(below) and (named_rows or _counts(others)):
             return True
         if _counts(others) and is_value(below[0]):
             return all(below)

@@ -42,13 +42,16 @@ def read_table(text: str, reading: Reading) -> Matrix:
         raise ValueError("it is text with a stray number, not a table")
 
     reading.skipped += [f"line {line.number} ({_shown(line.cells)})" for line in above]
+    corner = header[:2] if len(header) == width and header[-1] else []
     if indexed:
         reading.labels = column
-        doubts.about_row_names(column, reading)
+        doubts.about_row_names(corner, column, reading)
         doubts.about_comments(lines, above[-1].number if above else 0, width, reading)
         reading.skipped.append(f"the first column ({_shown(column)})")
-    if width == 1:
+    elif width == 1:
         doubts.about_blank_lines(lines.text, first.number, reading)
+    elif reading.index is None and not as_triplets:
+        doubts.about_first_values(corner, column, lines.text, reading)
     return triplets.settle(table, as_triplets, reading)
 
 
