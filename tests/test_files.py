@@ -83,6 +83,9 @@ MATRICES = BOTH | {
     "wavelengths, quoted": f'"400","450","500"\n{CSV}',
     "a column called index": f"index,u,v\n{CSV}",
     "triplets": "i,j,value\n" + "".join(f"{i},{j},{M[i, j]}\n" for i, j in np.argwhere(M)),
+    "triplets from pandas": pd.DataFrame(
+        [(i, j, M[i, j]) for i, j in np.argwhere(M)], columns=["row", "col", "value"]
+    ).to_csv(),
     "Octave": "# name: S\n# type: sparse matrix\n# nnz: 9\n# rows: 4\n# columns: 3\n"
     + "".join(f"{i + 1} {j + 1} {M[i, j]}\n" for i, j in np.argwhere(M)),
     "Octave dense": "# name: K\n# type: matrix\n# rows: 4\n# columns: 3\n" + CSV.replace(",", " "),
@@ -117,6 +120,7 @@ MATRICES = BOTH | {
     "pandas quoted commas": pd.DataFrame(M).to_csv(decimal=","),
     "R write.csv": labelled('"",'),
     "R write.table": labelled("", " "),
+    "R write.table with names": labelled("", " ").replace('"V', '"dose '),
 }
 VECTORS = BOTH | {
     "mtx": MTX_B,

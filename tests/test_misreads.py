@@ -45,6 +45,8 @@ def test_bare_triplets_are_a_doubt_that_an_option_settles():
     assert dense(read_matrix(path, triplets=0))[1:, 1:].tolist() == [[0.5, -1, 0], [0, 0, 4]]
     with pytest.raises(ValueError, match="0 is not an index that counts from 1"):
         read_matrix(saved("0 1 0.5\n"), triplets=1)
+    with pytest.raises(ValueError, match="triplets have 3 columns, but it has 2"):
+        read_matrix(saved("1 0.5\n"), triplets=1)
 
 
 @pytest.mark.parametrize(

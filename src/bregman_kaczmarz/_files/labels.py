@@ -133,7 +133,7 @@ def _is_a_scale(cells: list[str], data: list[str]) -> bool:
 
 
 def has_index(
-    header: list[str], column: list[str], width: int, spaced: bool, reading: Reading
+    header: list[str], column: list[str], width: int, loose: bool, reading: Reading
 ) -> bool:
     """Tell whether the first column names the rows. `header` is the line above it, if any."""
     if reading.index is not None or width == 1:
@@ -148,9 +148,9 @@ def has_index(
         return True
     if corner in _ROW_NUMBERS and (whole or beside_vector or not all(map(is_value, column))):
         return True
-    # R leaves the corner out. Between spaces, that may as well be a title or a name of two words.
+    # R leaves the corner out. A loose header may as well be a title, or hold a name of two words.
     one_short = len(header) == width - 1 and all(header) and whole
-    if one_short and width > 2 and not spaced:
+    if one_short and width > 2 and not loose:
         return True
     if not one_short and (len(column) < 3 or not _counts(column)):
         return False

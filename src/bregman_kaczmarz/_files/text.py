@@ -19,10 +19,13 @@ def read_table(text: str, reading: Reading) -> Matrix:
     # A header belongs to the table, so a gap right below it is a gap in the table.
     start = above[-1].number + 1 if len(header) == width > 1 else first.number
 
-    as_triplets = triplets.declared(header, width, reading)
     column = [row.cells[0] for row in _rows(lines, start, first)] if width > 1 else []
     spaced = lines.delimiter == " "
-    indexed = not as_triplets and labels.has_index(header, column, width, spaced, reading)
+    loose = spaced and not (above and above[-1].quoted)  # the header's words may not be its cells
+    indexed = not triplets.declared(header, width, reading) and labels.has_index(
+        header, column, width, loose, reading
+    )
+    as_triplets = triplets.declared(header[indexed - width :], width - indexed, reading)
     if indexed and width == 1:
         raise ValueError("it holds an index but no numbers")
 
@@ -44,7 +47,7 @@ def read_table(text: str, reading: Reading) -> Matrix:
     reading.skipped += [f"line {line.number} ({_shown(line.cells)})" for line in above]
     corner = header[:2] if len(header) == width and header[-1] else []
     if indexed:
-        reading.labels = column
+        reading.labels = None if as_triplets else column
         doubts.about_row_names(corner, column, reading)
         doubts.about_comments(lines, above[-1].number if above else 0, width, reading)
         reading.skipped.append(f"the first column ({_shown(column)})")

@@ -20,19 +20,17 @@ _HEADER = re.compile(
 
 def declared(header: list[str], width: int, reading: Reading) -> bool:
     """Tell whether the caller or the header says that the table holds triplets."""
+    if width != 3:
+        return False
     if reading.triplets is None:
-        return (
-            width == len(header) == 3
-            and reading.usual == "A"
-            and bool(_HEADER.fullmatch(",".join(header)))
-        )
-    if reading.triplets != "no" and width != 3:
-        raise ValueError(f"triplets have 3 columns, but it has {width}")
+        return reading.usual == "A" and bool(_HEADER.fullmatch(",".join(header)))
     return reading.triplets != "no"
 
 
 def settle(table: Array, as_triplets: bool, reading: Reading) -> Matrix:
     """Return the matrix that a table stands for, and name the doubt if it may be another."""
+    if reading.triplets in (0, 1) and not as_triplets:
+        raise ValueError(f"triplets have 3 columns, but it has {table.shape[1]}")
     places = table[:, :2].real
     indices = table.shape[1] == 3 and bool(((places >= 0) & (places == places.round())).all())
     if as_triplets and (indices or reading.triplets is not None):
