@@ -85,6 +85,15 @@ def test_a_right_hand_side_that_counts_is_a_doubt(capsys):
     assert np.allclose(np.load("x.npy"), [[1, 0.5], [2, 0.7], [3, 0.1]])
 
 
+def test_gaps_at_different_ends_are_a_doubt(capsys):
+    saved("u,v\n1.0,0.0\n0.0,1.0\n,\n", "A.csv")
+    pd.DataFrame({"b": [None, 5, 7]}).to_excel("b.xlsx", index=False)
+    main(["solve", "A.csv", "b.xlsx", "-q"])
+    shown = capsys.readouterr()
+    assert "empty cells at different ends" in shown.err
+    assert "empty rows (0 above, 1 below)" in shown.out
+
+
 def test_labels_in_another_order_are_refused():
     A, b = pd.DataFrame(np.eye(2), ["p", "q"]), pd.Series([2.0, 1.0], ["q", "p"])
     with pytest.raises(ValueError, match="different orders"):

@@ -6,11 +6,12 @@ import codecs
 import csv
 import itertools
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 SAMPLE = 1000  # lines at each end that show the delimiter, the margins and the header
+_EMPTY = ' \t,;"'  # all that a line of empty cells holds
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 _CUT_OFF = re.compile(r"(?=.*\.)[-+\d.eE]+([,;][-+\d.eE]+)+\n[-+\d.eE]+")  # a row, then one number
 # Not comments: a cell such as #DIV/0!, and a row that starts with a label such as #2.
@@ -50,7 +51,7 @@ class Lines:
     def __init__(self, text: str, decimal: str | None, vector: bool) -> None:
         # A lone "" is a blank line before a header, but elsewhere pandas' missing value.
         self.text = re.sub(r'(?m)^""$(?=\s+"?[^\W\d])', "", text)
-        filled = (line for line in self._raw() if line[1].strip(' \t,;"'))
+        filled = (line for line in self._raw() if line[1].strip(_EMPTY))
         sample = [*itertools.islice(filled, SAMPLE), *deque(filled, SAMPLE)]
         self.delimiter = _delimiter([line for _, line in sample], decimal, vector)
         used = {i for _, line in sample for i, cell in enumerate(self._cut(line)) if cell} or {0}
@@ -60,6 +61,15 @@ class Lines:
         for number, match in enumerate(re.finditer(r"(?m)^.*$", self.text), 1):
             if match[0].strip(" ") and bool(_COMMENT.match(match[0])) == comments:
                 yield number, match[0]
+
+    def padding(self, top: int, first: int) -> tuple[int, int]:
+        """Count the rows of empty cells between lines `top` and `first`, and after `first`."""
+        empty = Counter(
+            number > first
+            for number, line in self._raw()
+            if number > top and not line.strip(_EMPTY)
+        )
+        return empty[False], empty[True]
 
     def comments(self) -> Iterator[Line]:
         """Yield the comments, cut as if they were rows."""

@@ -30,6 +30,13 @@ def read_pair(paths: dict[str, str | None], readings: dict[str, Reading]) -> Pai
         _for_flags(f"{paths[key]}: {doubt}", key) for key in "Ab" for doubt in readings[key].doubts
     ]
 
+    paddings = [readings[key].padding for key in "Ab"]
+    if paddings[0] != paddings[1] and sum(paddings[0]) == sum(paddings[1]):
+        doubts.append(
+            "A and b have rows of empty cells at different ends, which were skipped; "
+            "if those are missing values, the other rows no longer match"
+        )
+
     ours, theirs = readings["A"].labels or [], readings["b"].labels or []
     if ours != theirs and sorted(ours) == sorted(theirs):
         if len(set(ours)) < len(ours):
@@ -65,9 +72,10 @@ def _read_b(path: str, reading: Reading, rows: int) -> tuple[Matrix, Reading]:
 def _account(key: str, path: str | None, value: Matrix, reading: Reading) -> str:
     shape = " x ".join(map(str, value.shape)) if value.ndim == 2 else f"{len(value)} numbers"
     form = f" as {reading.form}" if reading.form else ""
-    return (
-        f"Read {key} from {path}{form}: {shape}; skipped {', '.join(reading.skipped) or 'nothing'}."
-    )
+    skipped = list(reading.skipped)
+    if any(reading.padding):
+        skipped.append("empty rows ({} above, {} below)".format(*reading.padding))
+    return f"Read {key} from {path}{form}: {shape}; skipped {', '.join(skipped) or 'nothing'}."
 
 
 def _for_flags(message: str, key: str) -> str:

@@ -22,6 +22,8 @@ class Reading:
         What was left out as a label, and what could have been read in another way.
     labels : list of str, or None
         The names of the rows, if they had any.
+    padding : tuple of int
+        The rows of empty cells that were skipped before the numbers, and after them.
     form : str
         How the numbers were laid out, if that took a decision.
     """
@@ -37,6 +39,7 @@ class Reading:
     skipped: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     labels: list[str] | None = None
+    padding: tuple[int, int] = (0, 0)
     form: str = ""
 
     def choose(self, names: Iterable[str]) -> str:

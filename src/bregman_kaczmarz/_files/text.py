@@ -45,11 +45,13 @@ def read_table(text: str, reading: Reading) -> Matrix:
         raise ValueError("it is text with a stray number, not a table")
 
     reading.skipped += [f"line {line.number} ({_shown(line.cells)})" for line in above]
+    top = above[-1].number if above else 0
+    reading.padding = lines.padding(top, first.number)
     corner = header[:2] if len(header) == width and header[-1] else []
     if indexed:
         reading.labels = None if as_triplets else column
         doubts.about_row_names(corner, column, reading)
-        doubts.about_comments(lines, above[-1].number if above else 0, width, reading)
+        doubts.about_comments(lines, top, width, reading)
         reading.skipped.append(f"the first column ({_shown(column)})")
     elif width == 1:
         doubts.about_blank_lines(lines.text, first.number, reading)
