@@ -172,6 +172,12 @@ def test_a_sheet_has_no_comments():
     assert np.array_equal(read_matrix("w.xlsx"), M)
 
 
+def test_a_formula_without_a_value_is_no_empty_cell():
+    pd.DataFrame([[1, 2, "=A1+B1"], [3, 4, "=A2+B2"]]).to_excel("w.xlsx", header=False, index=False)
+    with pytest.raises(ValueError, match="formula in C1 was never calculated"):
+        read_matrix("w.xlsx")
+
+
 def test_unsigned_matrix_market_and_harwell_boeing():
     scipy.io.mmwrite("u.mtx", sparse.coo_array(np.array([[0, 7], [2, 0]], np.uint32)))
     assert dense(read_matrix("u.mtx")).tolist() == [[0, 7], [2, 0]]

@@ -26,14 +26,28 @@ def as_text(stream: IO[bytes], reading: Reading) -> str:
         check_bytes(sum(item.file_size for item in archive.infolist()), reading.max_bytes)
     with warnings.catch_warnings(action="ignore"):  # about styles
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-    with contextlib.closing(book):
-        sheets = {sheet.title: sheet for sheet in book.worksheets if _is_used(sheet, reading)}
+        formulas = openpyxl.load_workbook(stream, read_only=True)
+    with contextlib.closing(book), contextlib.closing(formulas):
+        title = reading.choose(
+            sheet.title for sheet in formulas.worksheets if _is_used(sheet, reading)
+        )
         text, cells = io.StringIO(), 0
-        for row in sheets[reading.choose(sheets)].values:
+        for row, typed in zip(book[title].rows, formulas[title].values, strict=True):
             cells += len(row)
             check_bytes(8 * cells, reading.max_bytes)
-            text.write("".join(f"{_cell(value)};" for value in row) + ";\n")
+            _check_calculated(row, typed)
+            text.write("".join(f"{_cell(cell.value)};" for cell in row) + ";\n")
     return text.getvalue()
+
+
+def _check_calculated(row: tuple[Any, ...], typed: tuple[Any, ...]) -> None:
+    """Refuse a formula whose number was never stored, which would pass for an empty cell."""
+    for cell, formula in zip(row, typed, strict=True):
+        if formula is not None and cell.value is None and cell.data_type == "n":
+            raise ValueError(
+                f"the formula in {cell.coordinate} was never calculated; "
+                "open the file in a spreadsheet program and save it"
+            )
 
 
 def _is_used(sheet: Any, reading: Reading) -> bool:
