@@ -157,6 +157,10 @@ COMPLEX = {
     "mtx": written(scipy.io.mmwrite, Z),
     "sparse mtx": written(scipy.io.mmwrite, sparse.coo_array(Z)),
     "NumPy's text": written(np.savetxt, Z),
+    "Octave": "# name: Z\n# type: complex matrix\n# rows: 2\n# columns: 2\n"
+    " (1.5,-2) (0,3)\n (-1e-05,0) (0,0)\n",
+    "sparse Octave": "# name: Z\n# type: sparse complex matrix\n# nnz: 3\n# rows: 2\n# columns: 2\n"
+    "1 1 (1.5,-2)\n2 1 (-1e-05,0)\n1 2 (0,3)\n",
     "MATLAB's text": "1.5-2i,0+3i\n-1e-05+0i,0\n",
     "pandas": pd.DataFrame(Z, columns=["u", "v"]).to_csv(),
 }

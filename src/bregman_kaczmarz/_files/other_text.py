@@ -15,6 +15,7 @@ from .reading import Reading
 HEAD = 4096  # characters that show a format
 _CONVERT = "and save it with scipy.sparse.save_npz"
 _BOEING = re.compile(r".*\n[ \d]+\n([RCPI][USHZR][AE]) +(\d+) +(\d+) +(\d+)", re.I)
+_OCTAVE = re.compile(r"(sparse |float )?(complex |bool )?(matrix|scalar)")
 _SVMLIGHT = re.compile(r"(#.*\n)*[-+\d.,eE]+( qid:\d+)? +\d+:[-+\d.eE]+\s")
 
 
@@ -47,16 +48,16 @@ def _octave(text: str, reading: Reading) -> Matrix:
     }
     shape = sizes.get("rows", 1), sizes.get("columns", 1)
     nested = any("struct" in kind or "cell" in kind for _, kind, _ in found)
-    if (
-        kind not in ("scalar", "matrix", "bool matrix", "sparse matrix")
-        or "ndims" in body
-        or nested
-    ):
+    if not _OCTAVE.fullmatch(kind) or "ndims" in body or nested:
         raise ValueError(
             f"it holds an Octave {'struct or cell' if nested else kind}; save it with -v7"
         )
     check_shape(shape, sizes.get("nnz"), reading.max_bytes)
-    numbers = np.array(re.sub(r"(?m)^#.*", "", body).split(), float)
+    words = re.sub(r"(?m)^#.*", "", body).split()
+    if "complex" in kind:  # as (real,imaginary)
+        numbers = np.array([complex(*map(float, word.strip("()").split(","))) for word in words])
+    else:
+        numbers = np.array(words, float)
     expected = 3 * sizes["nnz"] if "nnz" in sizes else shape[0] * shape[1]
     if numbers.size != expected:
         raise ValueError(f"it has {numbers.size} numbers where its header promises {expected}")
