@@ -15,7 +15,7 @@ import scipy.io
 from oracles import reference_file
 from scipy import sparse
 
-from bregman_kaczmarz import read_matrix, read_vector, solve
+from bregman_kaczmarz import Stack, read_matrix, read_vector, solve
 from bregman_kaczmarz._cli import main
 
 M = np.array([[1.5, 0, -2], [0, 3, 4.25]])
@@ -98,6 +98,10 @@ def test_labels_in_another_order_are_refused():
     A, b = pd.DataFrame(np.eye(2), ["p", "q"]), pd.Series([2.0, 1.0], ["q", "p"])
     with pytest.raises(ValueError, match="different orders"):
         solve(A, b)
+    with pytest.raises(ValueError, match="row labels in different orders"):
+        solve(Stack([A[:1], A[1:]]), b)
+    with pytest.raises(ValueError, match="column labels in different orders"):
+        Stack([A, A[[1, 0]]])
     assert np.allclose(solve(A, b.loc[A.index]).x, [1, 2])
 
 

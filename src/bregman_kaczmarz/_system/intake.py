@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._basics.types import Array, Matrix, number_array
 from .complex import Complex
-from .operators import Operators, is_operator
+from .operators import Operators, Stack, is_operator
 from .stored import Stored, to_csr
 from .system import System, as_real
+from .tables import check_rows, row_labels
 
 
 def as_systems(A: Matrix, b: ArrayLike) -> list[System]:
     """Check A and b, and lay them out. The systems share A, and all that is found out about it."""
-    _check_labels(A, b)
+    check_rows(A._rows if isinstance(A, Stack) else row_labels(A), b)
     if not is_operator(A):
         A = A if sparse.issparse(A) else number_array("A", A)
     if len(A.shape) != 2:
@@ -39,17 +38,6 @@ def as_system(A: Matrix, b: ArrayLike) -> System:
     if more:
         raise ValueError(f"b has {1 + len(more)} right-hand sides, but only solve takes several")
     return first
-
-
-def _check_labels(A: Matrix, b: Matrix) -> None:
-    """Refuse two pandas objects that list the same rows in different orders."""
-    if not (hasattr(A, "iloc") and hasattr(b, "iloc")) or A.index.equals(b.index):
-        return
-    if Counter(A.index) == Counter(b.index):
-        raise ValueError(
-            "A and b have the same row labels in different orders; pass b.loc[A.index] to match "
-            "them by label, or b.to_numpy() to match them by position"
-        )
 
 
 def _lay_out(A: Matrix, complex_b: bool) -> System:

@@ -13,6 +13,7 @@ from scipy import sparse
 from .._basics.types import Array, Matrix, norm, number_array
 from .stored import to_csr
 from .system import SCALES, Shared, System, as_real, out_of_scale
+from .tables import stacked_rows
 
 WORK, LEAST_WORK = 20, 200_000  # a guess at an operator's entries: per row and column; in all
 # The dot-product test allows, of ‖Ax‖: a random error that averages out over the m entries,
@@ -42,7 +43,8 @@ class Stack:
     def __init__(self, blocks: Iterable[Matrix]) -> None:
         if hasattr(blocks, "shape") and len(blocks.shape) < 3:
             raise TypeError("Stack takes a list of matrices or operators, not a single one")
-        self.blocks = [_checked(block, f"block {i}") for i, block in enumerate(blocks)]
+        given = list(blocks)
+        self.blocks = [_checked(block, f"block {i}") for i, block in enumerate(given)]
         if not self.blocks:
             raise ValueError("Stack needs at least one block")
         n = self.blocks[0].shape[1]
@@ -50,6 +52,7 @@ class Stack:
             if block.shape[1] != n:
                 raise ValueError(f"block {i} has {block.shape[1]} columns, but block 0 has {n}")
         self.shape = sum(int(block.shape[0]) for block in self.blocks), int(n)
+        self._rows = stacked_rows(given)
 
     def __matmul__(self, x: Array) -> Array:
         """Return Ax, for x of shape (n,) or (n, k)."""
