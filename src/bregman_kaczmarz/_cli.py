@@ -90,17 +90,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read_system(args: argparse.Namespace) -> Pair:
+def _reading(key: str, args: argparse.Namespace) -> Reading:
     given, answers = vars(args), {None: None, "yes": True, "no": False}
-    triplets = int(args.A_triplets) if args.A_triplets in ("0", "1") else args.A_triplets
-    readings = {
-        key: Reading(
-            key, given[f"{key}_name"], answers[given[f"{key}_header"]],
-            answers[given[f"{key}_index"]], args.decimal,
-            triplets if key == "A" else "no", args.max_bytes, columns=key == "b" and args.run is _solve,
+    reading = Reading(key, given[f"{key}_name"], decimal=args.decimal, max_bytes=args.max_bytes)
+    reading.header, reading.index = answers[given[f"{key}_header"]], answers[given[f"{key}_index"]]
+    if key == "b":
+        reading.triplets, reading.columns = "no", args.run is _solve
+    else:
+        reading.triplets = (
+            int(args.A_triplets) if args.A_triplets in ("0", "1") else args.A_triplets
         )
-        for key in "Ab"
-    }  # fmt: skip
+    return reading
+
+
+def _read_system(args: argparse.Namespace) -> Pair:
+    readings = {key: _reading(key, args) for key in "Ab"}
     pair = read_pair({"A": args.A, "b": args.b}, readings)
     for doubt in pair.doubts:
         print(f"bregman-kaczmarz: warning: {doubt}", file=sys.stderr)

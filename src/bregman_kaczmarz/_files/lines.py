@@ -64,12 +64,9 @@ class Lines:
 
     def padding(self, top: int, first: int) -> tuple[int, int]:
         """Count the rows of empty cells between lines `top` and `first`, and after `first`."""
-        empty = Counter(
-            number > first
-            for number, line in self._raw()
-            if number > top and not line.strip(_EMPTY)
-        )
-        return empty[False], empty[True]
+        empty = (number for number, line in self._raw() if not line.strip(_EMPTY))
+        after = Counter(number > first for number in empty if number > top)
+        return after[False], after[True]
 
     def comments(self) -> Iterator[Line]:
         """Yield the comments, cut as if they were rows."""
