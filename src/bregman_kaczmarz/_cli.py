@@ -15,9 +15,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import Blocks, ConvergenceWarning, Sparse, __version__, solve
-from ._basics.options import choose_method
+from ._basics.options import MEMORY, choose_method
 from ._basics.types import non_negative, one_of, whole
-from ._experiments import CHOICES, DEFAULTS, LABELS
+from ._experiments import BETA, CHOICES, DEFAULTS, LABELS
 from ._files.limits import MAX_BYTES
 from ._files.pair import Pair, read_pair
 from ._files.reading import Reading
@@ -66,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--lower", type=float, help="lower bound on every entry of x")
     add("--upper", type=float, help="upper bound on every entry of x")
     add("--method", choices=["auto", *LABELS, "sweep"], default="auto", help="default auto")
-    add("--memory", type=float, help="updates that the method sweep remembers (default 4)")
+    add("--memory", type=float, help=f"updates that the method sweep remembers (default {MEMORY})")
     add("--block-size", type=float, help="rows per step (default 1)")
     add("--rtol", type=float, default=1e-8, help="relative residual to reach (default 1e-8)")
     add("--atol", type=float, default=0.0, help="or stop at this norm of the noise in b")
@@ -85,7 +85,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--trials", type=float, default=DEFAULTS["trials"], help="default %(default)s")
     add("--nonzeros", type=float, help="of the random vector (default: a tenth of its entries)")
     add("--methods", help=f"with commas, from {', '.join(CHOICES)} (default: the first four)")
-    add("--beta", type=float, help="the momentum of heavy_ball (default 0.5)")
+    add("--beta", type=float, help=f"the momentum of heavy_ball (default {BETA})")
     add("--tol", type=float, help="use the published momentum, with this guard")
     return parser
 
