@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from oracles import NAMED, CountSketch, Weighted, qp, relative_error, thin
+from oracles import NAMED, CountSketch, Weighted, qp, relative_error, thin, thin_complex
 from scipy import sparse
-from scipy.sparse.linalg import lsqr
+from scipy.optimize import nnls
+from scipy.sparse.linalg import aslinearoperator, lsqr
 
-from bregman_kaczmarz import Blocks, Gaussian, Rows, Sparse, solve
+from bregman_kaczmarz import Blocks, ConvergenceWarning, Euclidean, Gaussian, Rows, Sparse, solve
 
 every_method = pytest.mark.parametrize("method", [*NAMED, "auto"])
 both_layouts = pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
@@ -60,3 +61,28 @@ def test_resuming_keeps_or_changes_damp(method):
     for given, damp in (None, 1), (2, 2):
         x = solve(A, b, resume=first, damp=given).x
         assert relative_error(x, lsqr(A, b, damp=damp, atol=1e-14, btol=1e-14)[0]) < 1e-6
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("damp", [1e-7, 1e-12])
+@pytest.mark.parametrize("phi", [Euclidean(), Sparse(1.0), Euclidean(lower=0)], ids=repr)
+def test_a_tiny_damp_gives_the_least_squares_solution(layout, damp, phi):
+    A, b = noisy(30, 12)
+    expected = nnls(A, b)[0] if phi.lower == 0 else np.linalg.lstsq(A, b)[0]
+    result = solve(layout(A), b, phi=phi, damp=damp)
+    assert result.converged
+    assert relative_error(result.x, expected) < 1e-6
+
+
+def test_a_tiny_damp_on_complex_data():
+    A, b = thin_complex(30, 12)
+    b += 0.1j * np.cos(np.arange(30))
+    result = solve(A, b, phi=Sparse(0.5), damp=1e-9)
+    assert result.converged
+    assert relative_error(result.x, np.linalg.lstsq(A, b)[0]) < 1e-6
+
+
+def test_the_advice_is_not_to_pass_a_damp_that_was_passed():
+    with pytest.warns(ConvergenceWarning, match="Raise max_steps") as caught:
+        solve(*noisy(30, 12), damp=0.1, max_steps=3)
+    assert "least_squares" not in str(caught[0].message)

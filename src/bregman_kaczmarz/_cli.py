@@ -220,6 +220,7 @@ def _as_flags(message: str) -> str:
         "max_steps": "--max-steps",
         "max_bytes": "--max-bytes",
         "pass damp": "pass --damp",
+        "raise damp": "raise --damp",
         "set decimal": "set --decimal",
         " or resume the run": "",
         "Resume the run, or raise": "Raise",

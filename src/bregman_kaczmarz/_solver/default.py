@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._stages.stage import Stop, Task, at_rest, free_of_units
+from .._system.damped import Damped, Enlarged
+from .._system.potential import undamped
 from ..potentials import Sparse
 from .fit import Fit
 from .lineup import Lineup
@@ -13,6 +15,8 @@ from .request import Request
 from .run import Run
 
 LOOSEST = 1e-8  # the rtol of a least-squares solution that the caller did not ask for
+TINY_DAMP = 1e-3  # of the typical row norm; above it, rounding in 1/damp² does no harm
+GAVE_UP = Stop.INCONSISTENT, Stop.STALLED, Stop.BUDGET, Stop.ROUNDING
 
 
 class Default:
@@ -24,6 +28,11 @@ class Default:
     def solve(self, target: float) -> Stop:
         """Return why the run ended."""
         reason = self._follow_fit(self.fit) if self.fit else self._follow()
+        system = self.run.task.system
+        if isinstance(system, Damped) and reason in GAVE_UP:
+            tiny = system.damp**2 < TINY_DAMP**2 * system.base.norms2.mean()
+            if tiny and self._damp_the_fit(system, target):
+                return Stop.CONVERGED
         if reason not in (Stop.INCONSISTENT, Stop.STALLED):
             return reason
         if self.fit or self.request.damp:  # such a system has a solution
@@ -48,8 +57,7 @@ class Default:
             return self._follow()
         pressure = fit.pressure()
         held = pressure != 0
-        lower, upper = np.where(held, fit.x, phi.lower), np.where(held, fit.x, phi.upper)
-        pinned = task._replace(phi=Sparse(phi.lam, lower=lower, upper=upper))
+        pinned = task._replace(phi=fit.pinned(phi, held))
         z = fit.only_dual(~held, phi.lam)
         run.begin(pinned, at_rest(run.k, run.now.state.x_dual if z is None else z, pinned.phi))
         reason = self._follow()
@@ -73,3 +81,26 @@ class Default:
             return Stop.STALLED if reason is Stop.INCONSISTENT else reason
         met = given.system.misfit(run.now.state.x) <= given.goal
         return Stop.CONVERGED if met else Stop.INCONSISTENT
+
+    def _damp_the_fit(self, system: Damped, target: float) -> bool:
+        """Solve again without the part r of b that no x fits, and add its share to x* at the end.
+
+        That share is (Aᵀr/damp², r/damp). For a tiny damp, its rounding errors drown x.
+        Returns whether the run has converged.
+        """
+        run, given, best = self.run, self.run.task, self.run.now
+        base, damp, phi = system.base, system.damp, undamped(given.phi)
+        fit = Fit(base, phi, target, self.request.cancelled)
+        run.stages.append(fit.record)
+        if not fit.settled:
+            return False
+        pressure = fit.pressure()
+        pinned = Enlarged(fit.pinned(phi, pressure != 0), base.n)
+        task = free_of_units(Task(Damped(fit.system, damp), pinned, given.goal), fit.system.b)
+        run.begin(task, at_rest(run.k, np.zeros(task.system.n), pinned))
+        self._follow()
+        share = np.append(pressure / damp**2, (base.whole_b - fit.system.b) / damp)
+        run.begin(given, at_rest(run.k, run.now.state.x_dual + share, given.phi))
+        if best.misfit < run.now.misfit:
+            run.begin(given, at_rest(run.k, best.state.x_dual, given.phi))
+        return run.verdict() is Stop.CONVERGED

@@ -112,6 +112,13 @@ class Fit:
         )
         return np.where(outwards & (steepness > PRESSED * error), slope, 0)
 
+    def pinned(self, phi: Potential, held: Array) -> Potential:
+        """Return φ with the `held` entries fixed where the fit has them."""
+        if not (isinstance(phi, Sparse) and held.any()):
+            return phi
+        lower, upper = np.where(held, self.x, phi.lower), np.where(held, self.x, phi.upper)
+        return Sparse(phi.lam, lower=lower, upper=upper)
+
     def only_dual(self, free: Array, lam: Array | float) -> Array | None:
         """If the `free` columns are independent, x is the only best fit: return an x* for those."""
         if not (self.small and free.any()):

@@ -164,6 +164,7 @@ class Job:
             phi=request.potential if isinstance(request.potential, Sparse) else None,
             x=x,
             least_squares=bool(request.least_squares),
+            damped=bool(request.damp),
             uneven=run.now.plain <= run.task.goal < run.now.misfit,
             doubt=doubt if self.default and not run.task.rough else 0.0,
             accuracy=self.target / self.scale,

@@ -74,6 +74,7 @@ class Ending(NamedTuple):
     phi: Sparse | None
     x: Array
     least_squares: bool
+    damped: bool
     uneven: bool  # the rule is met, but not with the rows scaled to unit norm
     doubt: float  # a guess at the relative error in x
     accuracy: float  # the relative residual asked for
@@ -124,5 +125,7 @@ def _advice(end: Ending) -> list[str]:
             f"No x can converge, because row {first} is impossible{others}: counting from 0, "
             f"that row of A is empty but b is not zero there. Drop such rows, {_NOISE}."
         ]
+    if end.damped and end.reason is Stop.STALLED:
+        return ["A may be too ill-conditioned for this damp: raise damp, or raise rtol."]
     words = _WORDS[end.reason]
-    return [words.advice] if end.least_squares else [words.advice, words.on_noise]
+    return [words.advice] if end.least_squares or end.damped else [words.advice, words.on_noise]
