@@ -16,6 +16,7 @@ from .._system.system import System
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
 CROWDED = 0.15  # the share of entries from which BLAS beats sparse products
 SMALL, FEW = 300, 5000  # a side, or entries, at which the fill is not worth finding out
+FAINT = 1e-30  # an entry far below what an incomplete factorisation keeps
 LONG = 3  # times √side: a line with more entries fills less if it is eliminated last
 
 
@@ -69,7 +70,7 @@ def _counts(B: Matrix) -> Indices:
     # SciPy offers COLAMD only within SuperLU. So ask for an incomplete factor of a square
     # matrix that holds B's pattern, with entries so small that all of them are dropped.
     (m, n), B = B.shape, B.tocsc()
-    faint = sparse.csc_array((np.full(B.nnz, 1e-30), B.indices, B.indptr), shape=B.shape)
+    faint = sparse.csc_array((np.full(B.nnz, FAINT), B.indices, B.indptr), shape=B.shape)
     square = sparse.block_array([[sparse.eye_array(n), None], [faint, sparse.eye_array(m)]])
     place = spilu(square.tocsc(), permc_spec="COLAMD", relax=1, panel_size=1).perm_c
     return counts_in_order(B[:, np.argsort(place[:n])])

@@ -16,6 +16,7 @@ from .scaled import Scaled, rescaled
 
 Solver = Callable[[Array], Array]
 LEAST_MU = 1e-15  # of ‖A‖², below which μ is lost in the rounding of the Gram matrix
+CG_STEPS = 10  # per equation; without rounding, one would do
 CHUNK = 2**18  # dense entries copied at a time: 2 MB
 
 
@@ -41,7 +42,8 @@ class Hessian(Scaled):
 
         operator = LinearOperator((len(self.b),) * 2, product, dtype=float)
         left = int((self.budget() - self.work) / (2 * self.system.product_cost))
-        return lambda g: cg(operator, g, rtol=rtol, maxiter=max(min(left, 10 * len(g)), 1))[0]
+        most = max(min(left, CG_STEPS * len(self.b)), 1)
+        return lambda g: cg(operator, g, rtol=rtol, maxiter=most)[0]
 
 
 class Factorised(Hessian):

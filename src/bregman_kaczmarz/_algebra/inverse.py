@@ -16,6 +16,7 @@ from .scaled import Scaled, rescaled
 
 REFINEMENTS = 10  # each gains three digits or more, or the inverse is not trusted
 ECHO = 1e-3  # the most that a probe may lose; along a null vector it loses about 1
+SPREAD = 0.25  # of the columns: rows that span less give AᵀA a band
 
 
 class Solutions(NamedTuple):
@@ -55,7 +56,8 @@ class Inverse:
         for _ in range(REFINEMENTS):
             correction = self._apply(B - self._times(U))
             U, sizes, before = U + correction, np.linalg.norm(correction, axis=0), sizes
-            if not ((EPS * whole < self.error * sizes) & (sizes < before / 2)).any():
+            worth_more = self.error * sizes > EPS * whole  # the next correction would still show
+            if not (worth_more & (sizes < before / 2)).any():
                 break
         return Solutions(np.ascontiguousarray((self.columns * U).T), sizes + EPS * whole)
 
@@ -88,7 +90,8 @@ def _links_most(A: Matrix) -> bool:
     lengths = np.diff(A.indptr)
     ends = A.indptr[1:][lengths > 0] - 1
     spans = A.indices[ends] - A.indices[ends + 1 - lengths[lengths > 0]]
-    return bool(lengths @ lengths.astype(float) > A.shape[1] ** 2 and spans.mean() > A.shape[1] / 4)
+    links, n = lengths @ lengths.astype(float), A.shape[1]
+    return bool(links > n**2 and spans.mean() > SPREAD * n)
 
 
 def _lu(B: Matrix) -> Solver | None:

@@ -7,6 +7,9 @@ import numpy as np
 from ..potentials import Potential
 from .types import EPS, Array
 
+GROWTH, MOST_GROWTHS = 4, 100  # of the bracket: 1e60 in all, beyond which there is no root
+MOST_ITERATIONS = 200  # of Brent's method; bisection alone would be down to rounding by then
+
 
 def line_search(phi: Potential, z: Array, v: Array, c: float, noise: float = 0.0) -> float:
     """Return the t nearest to 0 that minimises φ*(z + t·v) − t·c.
@@ -29,14 +32,14 @@ def line_search(phi: Potential, z: Array, v: Array, c: float, noise: float = 0.0
 
     # ∇φ* is 1/σ-Lipschitz, so the root is no nearer than this.
     low, high = 0.0, float(phi.sigma * abs(start) / (v @ v))
-    for _ in range(100):
+    for _ in range(MOST_GROWTHS):
         if slope(high) >= 0:
             break
-        low, high = high, 4 * high
+        low, high = high, GROWTH * high
     else:
         limit = slope(low)
         if not np.isfinite(limit) or limit <= slope(0):
             return 0
         return line_search(phi, z, v, c + sign * (limit - noise), noise + EPS * abs(c))
-    t = brentq(slope, low, high, xtol=EPS * high, rtol=4 * EPS, maxiter=200, disp=False)
+    t = brentq(slope, low, high, xtol=EPS * high, rtol=4 * EPS, maxiter=MOST_ITERATIONS, disp=False)
     return type(c)(sign * t)  # a fraction stays a fraction

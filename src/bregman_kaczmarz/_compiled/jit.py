@@ -102,7 +102,8 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
             word = ir.IntType(32)
             kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
             hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-            builder.call(hint, [address, word(0), word(3), word(1)])
+            for_reading, in_all_caches, as_data = word(0), word(3), word(1)
+            builder.call(hint, [address, for_reading, in_all_caches, as_data])
         return context.get_dummy_value()
 
     return types.none(array, types.intp), generate

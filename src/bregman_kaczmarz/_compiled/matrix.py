@@ -41,7 +41,7 @@ def column_squares(
 
 @kernel
 def times_on(A: Array, support: Indices, x: Array, out: Array) -> None:
-    """Out ← Ax for a dense A, reading only the columns where x is not zero."""
+    """Set `out` to Ax for a dense A, reading only the columns where x is not zero."""
     for i in range(len(out)):
         row, later, total = A[i], A[min(i + 2, len(A) - 1)], 0.0
         for p in range(len(support)):
@@ -53,7 +53,7 @@ def times_on(A: Array, support: Indices, x: Array, out: Array) -> None:
 
 @kernel
 def gather(A: Array, columns: Indices, scales: Array, out: Array) -> None:
-    """Out ← A[:, columns].T for a dense A, with its rows scaled."""
+    """Set `out` to A[:, columns].T for a dense A, with its rows scaled."""
     for i in range(len(A)):
         row, later = A[i], A[min(i + 2, len(A) - 1)]
         for p in range(len(columns)):

@@ -11,6 +11,7 @@ from .records import Line, Phi, Span
 from .typed import add_product, at, entry, inner, is_complex, modulus
 
 MOST_PASSES = 200  # of one line search; bisection alone would be down to rounding by then
+ROUNDINGS = 4  # that each entry of a moved point has been through
 
 
 @inline
@@ -111,7 +112,7 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
         if attempt == 0:
             h_start = h
         else:  # a moved entry is known only as well as z, which exceeds x by λ
-            size = 4 * (size + abs(mu * t) + phi.typical_lam * math.sqrt(slope))
+            size = ROUNDINGS * (size + abs(mu * t) + phi.typical_lam * math.sqrt(slope))
         if not abs(h) > noise + EPS * size:
             return t, h_start
         low, high = (t, high) if h < 0 else (low, t)

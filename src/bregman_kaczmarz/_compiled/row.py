@@ -39,7 +39,7 @@ def squares(row: Array) -> float:
 
 @inline
 def add_row(weight: float, row: Array, indices: Indices | None, start: int, v: Array) -> None:
-    """V ← v + weight·row, with a complex row conjugated."""
+    """Add weight·row to v, with a complex row conjugated."""
     for p in range(len(row)):
         v[at(indices, start, p)] += weight * row[p].conjugate()
 
@@ -69,7 +69,7 @@ def norm2(system: Equations, damping: Damping | None, i: int) -> float:
 
 @inline
 def add(weight: float, system: Equations, damping: Damping | None, i: int, v: Array) -> None:
-    """V ← v + weight·aᵢ."""
+    """Add weight·aᵢ to v."""
     start, end = system.indptr[i], system.indptr[i + 1]
     add_row(weight, system.data[start:end], system.indices, start, v)
     add_damped(weight, damping, i, v)

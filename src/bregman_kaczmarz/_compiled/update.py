@@ -42,7 +42,7 @@ def move(
     t: float, beta: float, plane: Plane, now: Iterate, memory: Memory, span: Span, phi: Phi,
     published: bool, ahead: Array | None, weight: float,
 ) -> tuple[Memory, float, float]:  # fmt: skip
-    """D ← β·d − t·a and z ← z + weight·d, with every sum that the next step needs.
+    """Set d ← β·d − t·a and z ← z + weight·d, with every sum that the next step needs.
 
     Returns the new memory, and ⟨ahead, x⟩ and ⟨ahead, d⟩ for a dense next row.
     """

@@ -22,8 +22,11 @@ from .stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
 
 SAFETY, NEGLIGIBLE = 10, 1e-10  # an entry is taken for 0 below both: of its error, of the largest
 RANK = 1e-14  # singular values below this share of the largest are rounding
+GAIN = 0.1  # a refinement that leaves more of the residual shows that the factor is too poor
 ITERATIONS = 1000  # of LSQR in one step
 STATIONARY = 1e-13  # LSQR's ‖Aᵀr‖ / (‖A‖‖r‖) at a least-squares solution
+LEAST_SQUARES = 0, 2, 5  # the codes by which LSQR reports one
+AIM = 0.9  # of the goal, since LSQR goes by an estimate of the residual
 
 
 class Direct(Stage):
@@ -59,7 +62,8 @@ class Direct(Stage):
         """Go to x, with entries within `noise` of 0 at exactly 0 if the goal allows it."""
         task, A, lam = self.task, self.A, record(self.task.phi, len(x)).lam
         native = A.system.native(x)
-        for tidy in native * ((np.abs(native) > noise[:: A.system.width]) | (lam == 0)), native:
+        kept = (np.abs(native) > noise[:: A.system.width]) | (lam == 0)
+        for tidy in np.where(kept, native, 0), native:
             self.now = at_rest(self.k, as_real(tidy + lam * np.sign(tidy)), task.phi)
             self.r = task.system.b - task.system.times(self.now.x)
             if task.misfit(self.r) <= task.goal:
@@ -101,7 +105,7 @@ class LeastNorm(Direct):
                 met = self.task.misfit(self.r) <= self.task.goal
                 self.outcome = Stop.ROUNDING if met else Stop.STALLED
                 return
-            if not norm(r) <= norm(before) / 10:
+            if not norm(r) <= GAIN * norm(before):
                 return
 
 
@@ -152,13 +156,13 @@ class Lsqr(Stage):
         # LSQR has absolute thresholds, so it gets a problem of unit size.
         products = (lambda x: A.times(x) / A.norm), (lambda w: A.transposed_times(w) / A.norm)
         operator = LinearOperator((len(r), len(self.now.x)), *products, dtype=float)
-        btol = 0.9 * self.task.goal / self.task.misfit(r / A.scales)
+        btol = AIM * self.task.goal / self.task.misfit(r / A.scales)
         dx, code, *_ = lsqr(
             operator, r / norm(r), atol=STATIONARY, btol=btol, conlim=0, iter_lim=ITERATIONS
         )
         self.now = at_rest(self.k, self.now.x + dx * (norm(r) / A.norm), self.task.phi)
         left, rounding = norm(A.b - A.times(self.now.x)), A.rounding(self.now.x)
-        if code in (0, 2, 5):  # a least-squares solution
+        if code in LEAST_SQUARES:
             self.outcome = Stop.INCONSISTENT if left > EVIDENCE * rounding else Stop.ROUNDING
         elif left <= rounding:
             self.outcome = Stop.ROUNDING

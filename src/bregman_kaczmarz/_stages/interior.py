@@ -57,7 +57,8 @@ class Interior(Stage):
         self.r = A.b - A.times(self._x())
 
     def _x(self) -> Array:
-        return self.x0 + self._by_entry(self.sign * self.s[: len(self.sign)]) + self.free * self.z
+        moved = self._by_entry(self.sign * self.s[: len(self.sign)])
+        return np.where(self.free, self.z, self.x0 + moved)
 
     def _by_entry(self, of_parts: Array) -> Array:
         return np.bincount(self.entry, of_parts, self.n)
@@ -71,7 +72,7 @@ class Interior(Stage):
             self.outcome = Stop.STALLED
             return
         _, ds, dy, t = self._direction(solve, h, np.zeros(len(s)))
-        share = ((s + t * ds) @ (y + t * dy) / (s @ y)) ** 3
+        share = ((s + t * ds) @ (y + t * dy) / (s @ y)) ** 3  # Mehrotra's rule
         dz, ds, dy, t = self._direction(solve, h, share * (s @ y) / len(s) - ds * dy)
         self.z, self.s, self.y = self.z + t * dz, s + t * ds, y + t * dy
         self._judge()

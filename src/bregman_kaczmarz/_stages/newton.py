@@ -27,13 +27,22 @@ from ..methods import State
 from .stage import FULL_ACCURACY, Stage, Stop, Task
 
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
-INNER, QUICK = 30, 2  # Newton iterations on one ψ: the most, and few enough to lower μ tenfold
 INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of what the step gains
+UNDER_ROUNDING = 0.1  # or this share of the residual's rounding, of which we know only a bound
 LOOSEST, TIGHTEST = 0.1, 1e-3  # the accuracy asked of conjugate gradients
+
+# The course of μ. A step is easy, hard or failed by the Newton iterations that its ψ took.
 FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
 ESCAPE = 0.15  # the first step carries entries with this share of the top slope out of ±λ
+EASY, HARD, FAILED = 2, 10, 30
+BOLD, WARY, RETREAT = 0.1, 0.3, 3.0  # factors on μ after an easy step, any other, a failed one
+NEAR_LEAST = 10  # times the least μ: from there a lower μ can no longer help
+
+# The end.
+PROGRESS = 0.5  # a step counts as progress if it leaves at most this share of r, or of its slope
+PATIENCE = 4  # steps at the least μ without progress
+STUCK = 100  # times its rounding: a residual that stays above this is not rounding's fault
 STATIONARY = 1e-12  # the mean cosine between r and the columns, at a least-squares solution
-PATIENCE = 4  # steps at the least μ that fail to halve r or its slope
 DRIFT = 1e-9  # of ‖x‖: the most rounding in Aᵀw that leaves x* in the range of Aᵀ
 
 
@@ -57,7 +66,7 @@ def minimise_psi(
     """Start from the residual r0 = b − Ax, and stop once ‖∇ψ‖ ≤ enough(r)."""
     x0, moving = primal(z, phi)
     x, w, g, rtol = x0, np.zeros(len(r0)), r0, LOOSEST  # g = −∇ψ(w)
-    for count in range(1, INNER):
+    for count in range(1, FAILED):
         solve = A.at(z).solver(moving, mu, rtol)
         p = solve(g) if solve else np.zeros(len(g))
         if not 0 < g @ p < math.inf:
@@ -71,7 +80,7 @@ def minimise_psi(
         if t == 0 or norm(g) <= goal or A.work > A.budget():
             return Descent(w, z, count)
         rtol = min(LOOSEST, max(goal / norm(g), TIGHTEST))
-    return Descent(w, z, INNER)
+    return Descent(w, z, FAILED)
 
 
 class Newton(Stage):
@@ -87,7 +96,8 @@ class Newton(Stage):
         self.slope = A.transposed_times(self.r)
         self.least_mu = LEAST_MU * A.norm**2
         self.mu = max(self._first_mu(), self.least_mu)
-        self.lowest, self.idle, self.drift = (math.inf, math.inf), 0, 0.0
+        self.lowest_r = self.lowest_slope = math.inf
+        self.idle, self.drift = 0, 0.0
 
     def _first_mu(self) -> float:
         mu = FIRST_MU * self.A.norm**2 / min(self.task.system.m, self.task.system.n)
@@ -114,7 +124,7 @@ class Newton(Stage):
         """Minimise ψ, choose the next μ, and see whether to go on."""
         before, r0, mu = self.now, self.r, self.mu
         least_gain = norm(feasible(self.slope, before.x, self.phi)) / self.A.norm
-        floor = self._rounding() / 10
+        floor = UNDER_ROUNDING * self._rounding()
 
         def enough(r: Array) -> float:
             if not self.refines and self.task.misfit(r / self.A.scales) <= self.task.goal:
@@ -128,7 +138,8 @@ class Newton(Stage):
         self.sound = self.drift <= DRIFT * norm(self.now.x)
         gain = norm(self.r) / norm(r0) if r0.any() else 0.0
         self.mu = max(mu * _change_of_mu(iterations, gain), self.least_mu)
-        self.outcome = self.outcome or self._judge(gain, at_least_mu=mu < 10 * self.least_mu)
+        if self.outcome is None:
+            self.outcome = self._judge(gain, at_least_mu=mu < NEAR_LEAST * self.least_mu)
 
     def _descend(self, enough: Callable[[Array], float]) -> Descent:
         return minimise_psi(self.A, self.phi, self.now.x_dual, self.r, self.mu, enough)
@@ -143,17 +154,18 @@ class Newton(Stage):
         if r <= rounding or (met and r <= FULL_ACCURACY * norm(self.A.b)):
             return Stop.ROUNDING
         slope = self._steepness(self.slope)
-        stationary = gain > 0.5 and slope <= STATIONARY * r and r > EVIDENCE * rounding
+        stationary = gain > PROGRESS and slope <= STATIONARY * r and r > EVIDENCE * rounding
         flat = STATIONARY * r + rounding
         # The step may have failed to move x*, so the true slope must agree.
         if stationary and self._steepness(self.A.transposed_times(self.r)) <= flat:
             return Stop.INCONSISTENT
-        if r < self.lowest[0] / 2 or slope < self.lowest[1] / 2:
-            self.lowest, self.idle = (min(r, self.lowest[0]), min(slope, self.lowest[1])), 0
+        if r < PROGRESS * self.lowest_r or slope < PROGRESS * self.lowest_slope:
+            self.lowest_r, self.lowest_slope = min(r, self.lowest_r), min(slope, self.lowest_slope)
+            self.idle = 0
         elif at_least_mu:
             self.idle += 1
         if self.idle >= PATIENCE:
-            return Stop.STALLED if r > 100 * rounding else Stop.ROUNDING
+            return Stop.STALLED if r > STUCK * rounding else Stop.ROUNDING
         return Stop.BUDGET if self.A.work > self.A.budget() else None
 
     def _steepness(self, slope: Array) -> float:
@@ -164,8 +176,10 @@ class Newton(Stage):
 
 def _change_of_mu(iterations: int, gain: float) -> float:
     """Be the bolder, the easier the last step was and the more it lowered the residual."""
-    if iterations == INNER:
-        return 3.0
-    if iterations > INNER / 3:
-        return 0.3
-    return min(0.1 if iterations <= QUICK else 0.3, gain, 10 * gain**2)
+    if iterations == FAILED:
+        return RETREAT
+    if iterations > HARD:
+        return WARY
+    # Near the end the residual falls in proportion to μ, so following it converges superlinearly.
+    following = min(gain, gain**2 / BOLD)
+    return min(BOLD if iterations <= EASY else WARY, following)

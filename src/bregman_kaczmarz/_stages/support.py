@@ -15,13 +15,15 @@ from .._compiled.matrix import gather
 from .._system.potential import feasible, restricted
 from .._system.stored import Stored
 from ..methods import State
-from .newton import Descent, Newton, minimise_psi, step_length
+from .newton import PROGRESS, Descent, Newton, minimise_psi, step_length
 from .stage import Stop, Task
 
 MOST_STEPS = 40  # a sparse x is found in about ten
 SPARE = 20  # columns taken beyond those that look needed
-ROOM = 2**21  # entries that the copy may have, 16 MB; or 128 (m + n) if that is more
-FEW = 128  # columns that may be copied even if they are more than an eighth of all
+ROOM, PER_LINE = 2**21, 128  # entries in the copy: 16 MB, or so many per row and column of A
+ROWS_EACH = 3  # per copied column; a sparse x is not pinned down by fewer
+SHARE, FEW = 8, 128  # beyond an eighth of all columns the copy saves little, unless they are few
+ROUNDED = 10  # times the guess at the rounding, which is rougher than Newton's
 TALL, SAMPLE = 8, 2  # with 8 rows per column, the first 2 n rows mostly settle all the others
 MARGIN = 0.1  # so those are solved ten times better than all must be
 
@@ -32,7 +34,9 @@ class Columns(Hessian):
     def __init__(self, task: Task) -> None:
         super().__init__(task.system, task.scales)
         m, n = task.system.A.shape
-        self.most = min(max(ROOM, 128 * (m + n)) // m, m // 3, max(n // 8, min(n, FEW)))
+        affordable = max(ROOM, PER_LINE * (m + n)) // m
+        worthwhile = max(n // SHARE, min(n, FEW))
+        self.most = min(affordable, worthwhile, m // ROWS_EACH)
         self._room = np.empty((self.most, m))
         self.keep_none()
 
@@ -106,7 +110,8 @@ class Support(Newton):
         """Cover the support and the entries about to join it, if there is room."""
         score = np.abs(feasible(self.ahead, self.now.x, self.phi)) - self.phi.lam
         score[self.moving > 0] = np.inf
-        wanted = min(np.count_nonzero(score > 0), 2 * np.count_nonzero(self.moving) + SPARE) + SPARE
+        doubled = 2 * np.count_nonzero(self.moving) + SPARE
+        wanted = min(np.count_nonzero(score > 0), doubled) + SPARE
         if wanted > self.columns.most:
             return False
         best = np.zeros(len(score), bool)
@@ -131,9 +136,9 @@ class Support(Newton):
     def _judge(self, gain: float, at_least_mu: bool) -> Stop | None:
         if self.task.misfit(self.r / self.A.scales) <= self.task.goal:
             return Stop.STALLED  # if the whole system is solved, the loop sees that first
-        if norm(self.r) <= 10 * self._rounding():
+        if norm(self.r) <= ROUNDED * self._rounding():
             return Stop.ROUNDING if self.task is self.whole else Stop.STALLED
-        return Stop.STALLED if at_least_mu and gain > 0.5 else None
+        return Stop.STALLED if at_least_mu and gain > PROGRESS else None
 
     def wants_look(self) -> bool:
         """Spare the other rows until the first are solved."""
