@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import Blocks, ConvergenceWarning, Sparse, __version__, solve
-from ._basics.options import MEMORY, choose_method
+from ._basics.options import MEMORY, Options, choose_method
 from ._basics.types import non_negative, one_of, whole
 from ._experiments import BETA, CHOICES, DEFAULTS, LABELS
 from ._files.limits import MAX_BYTES
@@ -189,7 +189,7 @@ def _compare(args: argparse.Namespace) -> int:
     if args.tol is not None:
         spec["tol"] = non_negative("--tol", args.tol)
     if args.beta is not None:
-        spec["beta"] = choose_method("heavy_ball", beta=args.beta).beta
+        spec["beta"] = choose_method(Options("heavy_ball", beta=args.beta)).beta
     names = LABELS if args.methods is None else args.methods.replace(" ", "").split(",")
     spec["methods"] = [one_of("method", name, CHOICES) for name in dict.fromkeys(names)]
     A, b, *_ = _read_system(args)

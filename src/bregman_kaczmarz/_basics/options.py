@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .types import EPS, non_negative, one_of, whole
 
@@ -10,11 +11,11 @@ METHODS = ("bk", "exact", "em", "rem", "heavy_ball")
 NAMED = (*METHODS, "sweep")
 MEMORY = 4  # updates that a sweep remembers; on CT, more gain next to nothing
 _OWNERS = {
-    "memory": ("sweep",),
     "step_size": ("bk", "em", "heavy_ball"),
     "beta": ("heavy_ball",),
     "momentum": ("em", "rem", "heavy_ball"),
     "restart": ("em", "rem", "heavy_ball"),
+    "memory": ("sweep",),
 }
 
 
@@ -36,23 +37,26 @@ class Method:
         return self.name in _OWNERS["momentum"]
 
 
-def choose_method(
-    name: str,
-    step_size: str | None = None,
-    beta: float | None = None,
-    momentum: str | None = None,
-    tol: float | None = None,
-    restart: int | None = None,
-    memory: int | None = None,
-) -> Method:
+class Options(NamedTuple):
+    """A method's name and options as the caller gave them, with None for those left out."""
+
+    name: str | None = None
+    step_size: str | None = None
+    beta: float | None = None
+    momentum: str | None = None
+    tol: float | None = None
+    restart: int | None = None
+    memory: int | None = None
+
+
+def choose_method(options: Options) -> Method:
     """Check the options, and refuse one that the method would silently ignore."""
-    one_of("method", name, ("auto", *NAMED))
-    given = {"step_size": step_size, "beta": beta, "momentum": momentum, "restart": restart}
-    given["memory"] = memory
-    for option, value in given.items():
-        if value is not None and name not in _OWNERS[option]:
-            owners = ", ".join(map(repr, _OWNERS[option]))
-            raise ValueError(f"{option} applies to method {owners}, not to {name!r}")
+    _, step_size, beta, momentum, tol, restart, memory = options
+    name = one_of("method", options.name, ("auto", *NAMED))
+    for option, owners in _OWNERS.items():
+        if getattr(options, option) is not None and name not in owners:
+            listed = ", ".join(map(repr, owners))
+            raise ValueError(f"{option} applies to method {listed}, not to {name!r}")
     if step_size is not None:
         one_of("step_size", step_size, ("adaptive", "fixed"))
     if momentum is not None:

@@ -6,11 +6,10 @@ import copy
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._basics.options import Method, choose_method
+from .._basics.options import Method, Options, choose_method
 from .._basics.types import Seed, check_seed, generator, non_negative, whole
 from .._system.system import System
 from ..potentials import Euclidean, Potential
@@ -24,7 +23,7 @@ class Request:
 
     phi: Potential | None
     sketch: Blocks | Sketch | None
-    options: dict[str, Any]  # the method's name and options, as given
+    options: Options
     seed: Seed
     max_steps: int | None
     damp: float | None = None
@@ -39,8 +38,9 @@ class Request:
     def __post_init__(self) -> None:
         if self.resume is not None:
             self._inherit(self.resume)
-        self.options["name"] = "auto" if self.options["name"] is None else self.options["name"]
-        self.method: Method = choose_method(**self.options)
+        if self.options.name is None:
+            self.options = self.options._replace(name="auto")
+        self.method: Method = choose_method(self.options)
         self.potential = Euclidean() if self.phi is None else self.phi
         self.rtol, self.atol = non_negative("rtol", self.rtol), non_negative("atol", self.atol)
         self.damp = 0.0 if self.damp is None else non_negative("damp", self.damp)

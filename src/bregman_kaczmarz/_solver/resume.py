@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._basics.options import Options
 from .._basics.types import Array, Seed, norm
 from .._stages.stage import Task, at_rest
 from .._system.system import System
@@ -25,7 +25,7 @@ class Checkpoint(NamedTuple):
     sketch: Blocks | Sketch | None
     least_squares: bool
     damp: float | None
-    options: Mapping[str, Any]  # the method's name and options, as given
+    options: Options
     state: State
     sound: bool  # unconverged momentum may have left the range of Aᵀ, if b was noisy
     seed: Seed  # of the rest of the random stream
@@ -35,12 +35,12 @@ class Checkpoint(NamedTuple):
     misfit: float
     norms2: Array
 
-    def fill_in(self, options: Mapping[str, Any]) -> dict[str, Any]:
+    def fill_in(self, options: Options) -> Options:
         """Complete a method's options from the old ones, unless it is another method."""
-        if options["name"] not in (None, self.options["name"]):
-            return dict(options)
-        old = {**self.options, "tol": None} if options["momentum"] == "carried" else self.options
-        return {key: old[key] if value is None else value for key, value in options.items()}
+        if options.name not in (None, self.options.name):
+            return options
+        old = self.options._replace(tol=None) if options.momentum == "carried" else self.options
+        return old._replace(**{k: v for k, v in options._asdict().items() if v is not None})
 
     def check(self, system: System) -> None:
         """Refuse another A."""
@@ -52,7 +52,7 @@ class Checkpoint(NamedTuple):
         if not same or not np.allclose(self.norms2, system.norms2, rtol=SAME, atol=0):
             raise ValueError("resume comes from a different A; a run continues only on the same")
 
-    def start(self, task: Task, options: Mapping[str, Any], damp: float | None) -> State:
+    def start(self, task: Task, options: Options, damp: float | None) -> State:
         """Return the state to go on from."""
         state = self.state
         if damp != self.damp:  # x* is not in the range of the new system's transpose

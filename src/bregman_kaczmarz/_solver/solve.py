@@ -7,15 +7,17 @@ from collections.abc import Callable, Iterator
 
 from numpy.typing import ArrayLike
 
-from .._basics.options import NAMED
+from .._basics.options import NAMED, Options
 from .._basics.types import Matrix, Seed, one_of, whole
 from .._system.intake import as_systems
 from ..methods import Step
 from ..potentials import Potential
 from ..sketches import Blocks, Sketch
+from .columns import solve_columns
 from .job import Job
 from .request import Request
 from .result import ConvergenceWarning, Progress, Result
+from .stepwise import numpy_steps
 
 
 def solve(
@@ -121,13 +123,7 @@ def solve(
     >>> solve([[1, 0, 1], [0, 1, 1]], [1, 1], phi=Sparse(5.0)).x.round(6)
     array([0., 0., 1.])
     """
-    options: dict[str, object] = {
-        "name": method,
-        "step_size": step_size,
-        "beta": beta,
-        "momentum": momentum,
-    }
-    options |= {"tol": tol, "restart": restart, "memory": memory}
+    options = Options(method, step_size, beta, momentum, tol, restart, memory)
     request = Request(
         phi, sketch, options, seed, max_steps, damp=damp, rtol=rtol, atol=atol, resume=resume,
         least_squares=least_squares, record_every=record_every, callback=callback,
@@ -138,8 +134,6 @@ def solve(
     if len(systems) == 1:
         result, warn = Job(request, systems[0]).finish()
     else:
-        from .columns import solve_columns
-
         result, warn = solve_columns(request, systems, workers)
     if warn:
         warnings.warn(result.status, ConvergenceWarning, stacklevel=2)
@@ -188,12 +182,6 @@ def iterates(
     1 [1. 0.] 0
     2 [1. 2.] -2.0
     """
-    from .stepwise import numpy_steps
-
-    options: dict[str, object] = {
-        "name": one_of("method", method, NAMED),
-        "step_size": step_size,
-        "beta": beta,
-    }
-    options |= {"momentum": momentum, "tol": tol, "restart": restart, "memory": memory}
+    one_of("method", method, NAMED)
+    options = Options(method, step_size, beta, momentum, tol, restart, memory)
     return numpy_steps(A, b, Request(phi, sketch, options, seed, max_steps, damp=damp))
