@@ -11,6 +11,7 @@ from .._basics.options import Method
 from .._basics.types import norm
 from .._stages.rows import row_steps
 from .._stages.stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
+from .._stages.sweeps import sweeps
 from .._system.damped import Damped, Enlarged
 from .._system.potential import built_in, check_potential
 from .._system.system import System
@@ -129,8 +130,6 @@ class Job:
         sketch = Rows() if request.sketch is None else request.sketch
         stage: Stage
         if method.name == "sweep" and isinstance(sketch, Blocks):
-            from .._stages.sweeps import sweeps
-
             stage = sweeps(task, start, sketch, request.rng(), method.memory)
         else:
             stage = row_steps(task, start, method, sketch, request.rng())

@@ -5,25 +5,30 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
+from .._algebra.turned import Turned
 from .._basics.options import MEMORY, Method
+from .._stages.direct import Direct, LeastNorm, Lsqr, Svd
+from .._stages.interior import Interior
+from .._stages.newton import Newton
+from .._stages.noise import DampedSweeps
 from .._stages.rows import row_steps
 from .._stages.stage import Stage, Stop
+from .._stages.support import Support
+from .._stages.sweeps import sweeps
 from ..methods import State
 from ..sketches import Blocks, Rows, Sketch
 from .plan import Facts, plan
 from .run import Run
 
-if TYPE_CHECKING:
-    from .._algebra.hessian import Hessian
-
 FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT
 ROW_TRIAL, ROW_SWEEPS = 4e6, 3  # row steps get that much work, or sweeps if those are more
 MANY_SWEEPS = 4000  # what Newton steps by conjugate gradients are taken to cost
 RESERVE = 200  # of a caller's max_steps, kept for the stages whose steps see all of A
+SELF_SUFFICIENT = {stage.name: stage for stage in (Support, Direct, Lsqr, Svd)}
 
 
 class Lineup:
@@ -39,45 +44,44 @@ class Lineup:
 
     def follow(self, run: Run) -> Stop:
         """Run one stage after another, each from the latest x* that is sound."""
-        reason, start = run.verdict(), run.now
-        if np.count_nonzero(self.task.system.norms2) == 0:
-            return reason or Stop.ROUNDING
-        for name in () if reason else plan(self.facts):
+        if verdict := run.verdict():
+            return verdict
+        if not self.task.system.norms2.any():
+            return Stop.ROUNDING
+        reason, start = Stop.STALLED, run.now
+        for name in plan(self.facts):
             reason = run.drive(functools.partial(self.make, name, run.last - run.k), start)
             if reason in FINAL or run.k >= run.last:
                 break
             start = run.anchor
-        return reason or Stop.STALLED
+        return reason
 
     def make(self, name: str, steps_left: float, start: State) -> Stage:
         """Return the stage of that name."""
-        if name != "rem":
-            return self._make_later(name, steps_left, start)
-        sketch = Rows() if self.sketch is None else self.sketch
-        rows = row_steps(self.task, start, Method("rem"), sketch, self.rng())
-        rows.limit = max(int(ROW_TRIAL / rows.cost), ROW_SWEEPS * rows.sweep)
-        return rows if steps_left < 2 * RESERVE else self._leave_room(rows, steps_left)
-
-    def _make_later(self, name: str, steps_left: float, start: State) -> Stage:
-        from .._stages import direct, interior, newton, noise, support, sweeps  # a quicker start
-
-        task = self.task
         match name:
+            case "rem":
+                return self._rem(start, steps_left)
             case "sweep":
-                stage = sweeps.sweeps(task, start, Rows(), self.rng(), MEMORY)
+                stage = sweeps(self.task, start, Rows(), self.rng(), MEMORY)
                 stage.rival = functools.partial(self._cost_without_sweeps, stage.cost)
                 return self._leave_room(stage, steps_left)
             case "damped sweep":
-                return self._leave_room(noise.DampedSweeps(task, start, self.rng()), steps_left)
+                return self._leave_room(DampedSweeps(self.task, start, self.rng()), steps_left)
             case "least norm":
-                return direct.LeastNorm(task, start, self._new_hessian)
+                return LeastNorm(self.task, start, self._new_hessian)
             case "interior":
-                return interior.Interior(task, start, self.hessian)
+                return Interior(self.task, start, self.hessian)
             case "newton":
-                return newton.Newton(task, start, self.hessian)
-            case "support":
-                return support.Support(task, start)
-        return {"direct": direct.Direct, "lsqr": direct.Lsqr, "svd": direct.Svd}[name](task, start)
+                return Newton(self.task, start, self.hessian)
+        return SELF_SUFFICIENT[name](self.task, start)
+
+    def _rem(self, start: State, steps_left: float) -> Stage:
+        sketch = Rows() if self.sketch is None else self.sketch
+        rows = row_steps(self.task, start, Method("rem"), sketch, self.rng())
+        rows.limit = max(int(ROW_TRIAL / rows.cost), ROW_SWEEPS * rows.sweep)
+        if steps_left < 2 * RESERVE:  # a reserve would take most of them
+            return rows
+        return self._leave_room(rows, steps_left)
 
     def _cost_without_sweeps(self, sweep: float) -> float:
         """Factorising costs what the facts say; conjugate gradients seldom beat many sweeps."""
@@ -94,9 +98,6 @@ class Lineup:
         return self._new_hessian()
 
     def _new_hessian(self) -> Hessian:
-        from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
-        from .._algebra.turned import Turned
-
         factor, task = self.facts.factor, self.task
         kind = Hessian
         if factor.cost < math.inf:
