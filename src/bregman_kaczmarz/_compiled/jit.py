@@ -12,7 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -40,13 +41,26 @@ class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
         self._save_index(self._load_index() | {key: name})
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, with those files and a quicker start."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CacheFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Start only the runtime. Numba would set up its whole compiler, in half a second."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def kernel(function: F, *, allocates: bool = False) -> F:
     """Compile for calls from Python: free of the GIL, and cached on disk where possible."""
     function.__qualname__ += f"_{_STAMP:08x}"
     compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # no writable folder at all
-        compiled.enable_caching()
-        compiled._cache._cache_file.__class__ = _CacheFiles
+        compiled._cache = _Cache(function)
     return cast(F, compiled)
 
 
