@@ -134,6 +134,15 @@ def test_large_dense_matrix_gives_a_certificate(lam, lower):
     assert np.array_equal(phi.grad_conjugate(result.x_dual), result.x)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_moderately_sparse_x_needs_no_factor_of_all_of_a(seed):
+    A, b, _ = problems.gaussian(100, 300, 15, seed=seed)
+    result = solve(A, b, phi=Sparse(500.0))
+    assert [stage.name for stage in result.stages] == ["rem", "support"]
+    assert result.residual < 1e-12
+    assert relative_error(result.x, qp(A, b, 500.0)) < 1e-8
+
+
 @pytest.mark.parametrize("lam", [0, 1])
 def test_condition_number_of_1e5(lam):
     rng = np.random.default_rng(0)

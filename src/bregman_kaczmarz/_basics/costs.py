@@ -13,3 +13,4 @@ NUMPY_STEP, NUMPY_ENTRY = 100_000, 30  # a step in NumPy, and each entry of x in
 TURN = 2.5e5  # one turn of the loop, in Python
 CALL = 5e4  # a product with A, before it reads any entry
 DENSE_FLOP, SPARSE_FLOP = 0.1, 2.0  # in LAPACK; in a sparse factorisation or product of matrices
+SMALL = 400_000  # entries of A up to which a few passes cost less than Python does

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._basics.costs import SMALL
 from .._stages.stage import Stop, Task, at_rest, free_of_units
 from .._system.damped import Damped, Enlarged
 from .._system.potential import undamped
 from ..potentials import Sparse
 from .fit import Fit
 from .lineup import Lineup
-from .plan import SMALL, Facts
+from .plan import Facts
 from .request import Request
 from .run import Run
 

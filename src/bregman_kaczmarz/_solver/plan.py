@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._algebra import fill
+from .._basics import costs
 from .._stages.stage import Task
 from .._system.damped import Damped
 from .._system.potential import typical_lam
 
-SMALL = 400_000  # entries up to which some sweeps of row steps cost less than Python does
 QUICK_DENSE, QUICK_SPARSE = 2e7, 2e9  # a factorisation route that needs no trial of sweeps
 WORTH_ASKING = 200_000  # entries up to which the fill is estimated before any sweep
 INTERIOR_STEPS = 20  # factorisations in a typical run of the interior stage
@@ -24,7 +24,7 @@ def plan(facts: Facts) -> Iterator[str]:
     # First what is cheap and may well do.
     if facts.counted or (facts.sparse_x and facts.small_dense and not facts.noisy):
         yield "rem"
-    if facts.sparse_x and facts.large_dense and (facts.tall or not facts.noisy):
+    if facts.sparse_x and facts.real_dense and (facts.large_tall or facts.exact_wide):
         yield "support"
     if not facts.quick and not facts.noisy and not facts.fitting:
         yield "sweep"
@@ -62,6 +62,10 @@ class Facts:
         Whether the goal is far above rounding; whether it was given as a level of noise too.
     tall, tiny : bool
         Whether m ≥ n; whether a singular value decomposition is affordable.
+    small_dense, real_dense : bool
+        Whether A is dense, and small; whether it is dense, real and without damping.
+    large_tall, exact_wide : bool
+        Whether A is tall and not small; whether it is wide, and b not known to be noisy.
     """
 
     task: Task
@@ -75,8 +79,10 @@ class Facts:
         self.real = system.width == 1
         self.noisy = self.rough and self.task.evenness == 0
         self.sparse_x, self.tall = typical_lam(self.task.phi) > 0, system.m >= system.n
-        self.small_dense = system.dense and system.entries < SMALL
-        self.large_dense = system.dense and system.entries >= SMALL and plain and self.real
+        self.small_dense = system.dense and system.entries < costs.SMALL
+        self.real_dense = system.dense and plain and self.real
+        self.large_tall = self.tall and system.entries >= costs.SMALL
+        self.exact_wide = not self.tall and not self.noisy
         self.tiny = plain and math.prod(system.shape) * min(system.shape) <= SVD_WORK
 
     @functools.cached_property

@@ -1,4 +1,4 @@
-"""Newton steps for a large dense A and a sparse x, on a copy of the few columns that matter.
+"""Newton steps for a dense A and a sparse x, on a copy of the few columns that matter.
 
 A step then reads A only once, to see which other entries the step has woken.
 """
@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._algebra.hessian import Hessian, Solver, cholesky
+from .._basics import costs
 from .._basics.types import EPS, Array, Indices, norm
 from .._compiled.matrix import gather
 from .._system.potential import feasible, restricted
@@ -21,8 +22,7 @@ from .stage import Stop, Task
 MOST_STEPS = 40  # a sparse x is found in about ten
 SPARE = 20  # columns taken beyond those that look needed
 ROOM, PER_LINE = 2**21, 128  # entries in the copy: 16 MB, or so many per row and column of A
-ROWS_EACH = 3  # per copied column; a sparse x is not pinned down by fewer
-SHARE, FEW = 8, 128  # beyond an eighth of all columns the copy saves little, unless they are few
+SHARE, FEW = 8, 512  # beyond an eighth of all columns the copy saves little, unless they are few
 ROUNDED = 10  # times the guess at the rounding, which is rougher than Newton's
 TALL, SAMPLE = 8, 2  # with 8 rows per column, the first 2 n rows mostly settle all the others
 MARGIN = 0.1  # so those are solved ten times better than all must be
@@ -36,7 +36,7 @@ class Columns(Hessian):
         m, n = task.system.A.shape
         affordable = max(ROOM, PER_LINE * (m + n)) // m
         worthwhile = max(n // SHARE, min(n, FEW))
-        self.most = min(affordable, worthwhile, m // ROWS_EACH)
+        self.most = min(affordable, worthwhile, m)  # with more columns than rows, x is not sparse
         self._room = np.empty((self.most, m))
         self.keep_none()
 
@@ -90,6 +90,7 @@ class Support(Newton):
             self.task, self.now, self.outcome = task, start, Stop.STALLED
             return
         super().__init__(task, start, Hessian(task.system, task.scales))
+        self.refines = task.system.entries < costs.SMALL and not task.rough and task is self.whole
         self.ahead = start.x_dual + self.slope / self.mu
 
     def _descend(self, enough: Callable[[Array], float]) -> Descent:
@@ -134,7 +135,8 @@ class Support(Newton):
         return 2 * EPS * (norm(self.A.b) + self.A.norm * norm(z * self.moving) / len(z) ** 0.5)
 
     def _judge(self, gain: float, at_least_mu: bool) -> Stop | None:
-        if self.task.misfit(self.r / self.A.scales) <= self.task.goal:
+        met = self.task.misfit(self.r / self.A.scales) <= self.task.goal
+        if met and not self.refines:
             return Stop.STALLED  # if the whole system is solved, the loop sees that first
         if norm(self.r) <= ROUNDED * self._rounding():
             return Stop.ROUNDING if self.task is self.whole else Stop.STALLED
