@@ -24,7 +24,7 @@ SPARE = 20  # columns taken beyond those that look needed
 ROOM, PER_LINE = 2**21, 128  # entries in the copy: 16 MB, or so many per row and column of A
 SHARE, FEW = 8, 512  # beyond an eighth of all columns the copy saves little, unless they are few
 ROUNDED = 10  # times the guess at the rounding, which is rougher than Newton's
-TALL, SAMPLE = 8, 2  # with 8 rows per column, the first 2 n rows mostly settle all the others
+TALL, SAMPLE = 4, 2  # with 4 rows per column, the first 2 n rows mostly settle all the others
 MARGIN = 0.1  # so those are solved ten times better than all must be
 
 
