@@ -6,7 +6,7 @@ from oracles import qp, reference_file, relative_error, thin
 from scipy import sparse
 
 from bregman_kaczmarz import ConvergenceWarning, Euclidean, Sparse, problems, read_matrix, solve
-from bregman_kaczmarz._algebra import fill, hessian
+from bregman_kaczmarz._algebra import fill, hessian, inverse
 from bregman_kaczmarz._algebra.hessian import DenseHessian, Hessian, SparseHessian
 from bregman_kaczmarz._solver import plan
 from bregman_kaczmarz._stages.interior import Interior
@@ -112,6 +112,17 @@ def test_without_room_for_a_factor_products_do(phi, noise, monkeypatch):
     assert not {"direct", "interior", "svd"} & {stage.name for stage in result.stages}
     lower = None if np.isinf(phi.lower) else phi.lower
     assert relative_error(result.x, qp(A[:12], clean[:12], phi.lam, lower)) < 1e-5
+
+
+@pytest.mark.parametrize("spread", [0, 4])
+def test_a_fit_is_factorised_only_if_lsqr_is_slow(spread, monkeypatch):
+    made, cholesky = [], inverse.cholesky
+    monkeypatch.setattr(inverse, "cholesky", lambda *args: made.append(1) or cholesky(*args))
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((8000, 400)) * np.logspace(0, spread, 400), rng.standard_normal(8000)
+    result = solve(A, b, least_squares=True)
+    assert relative_error(result.x, np.linalg.lstsq(A, b)[0]) < 1e-9
+    assert bool(made) == (spread > 0)
 
 
 def test_stages_account_for_all_steps():

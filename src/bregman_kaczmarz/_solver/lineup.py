@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._algebra.fill import full_factor
 from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
 from .._algebra.turned import Turned
 from .._basics.options import MEMORY, Method
@@ -26,6 +27,7 @@ from .run import Run
 
 FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT
 ROW_TRIAL, ROW_SWEEPS = 4e6, 3  # row steps get that much work, or sweeps if those are more
+LONG_TRIAL, LSQR_TRIAL = 60, 150  # sweeps, or iterations: counting the fill can take as long
 MANY_SWEEPS = 4000  # what Newton steps by conjugate gradients are taken to cost
 RESERVE = 200  # of a caller's max_steps, kept for the stages whose steps see all of A
 SELF_SUFFICIENT = {stage.name: stage for stage in (Support, Direct, Lsqr, Svd)}
@@ -64,7 +66,13 @@ class Lineup:
             case "sweep":
                 stage = sweeps(self.task, start, Rows(), self.rng(), MEMORY)
                 stage.rival = functools.partial(self._cost_without_sweeps, stage.cost)
+                if not self.facts.easily_asked:
+                    stage.trial = LONG_TRIAL
                 return self._leave_room(stage, steps_left)
+            case "lsqr trial":
+                system = self.task.system
+                products = 2 * LSQR_TRIAL * system.product_cost
+                return Lsqr(self.task, start, min(products, full_factor(system).cost))
             case "damped sweep":
                 return self._leave_room(DampedSweeps(self.task, start, self.rng()), steps_left)
             case "least norm":

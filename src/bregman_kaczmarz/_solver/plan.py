@@ -13,7 +13,9 @@ from .._stages.stage import Task
 from .._system.damped import Damped
 from .._system.potential import typical_lam
 
-QUICK_DENSE, QUICK_SPARSE = 2e7, 2e9  # a factorisation route that needs no trial of sweeps
+# Routes by factorisation that need no trial of sweeps. A sparse A is more often ill-conditioned,
+# and where one factor will do, it also shows errors in x that the residual hides.
+QUICK_DENSE, QUICK_SPARSE, QUICK_ONCE = 2e7, 2e8, 2e9
 WORTH_ASKING = 200_000  # entries up to which the fill is estimated before any sweep
 INTERIOR_STEPS = 20  # factorisations in a typical run of the interior stage
 SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
@@ -28,6 +30,8 @@ def plan(facts: Facts) -> Iterator[str]:
         yield "support"
     if not facts.quick and not facts.noisy and not facts.fitting:
         yield "sweep"
+    if not facts.quick and facts.fitting and facts.linear:
+        yield "lsqr trial"
 
     # A rough goal is approached gently, so that x does not fit the noise.
     if facts.rough and not facts.quick:
@@ -66,6 +70,8 @@ class Facts:
         Whether A is dense, and small; whether it is dense, real and without damping.
     large_tall, exact_wide : bool
         Whether A is tall and not small; whether it is wide, and b not known to be noisy.
+    once, easily_asked : bool
+        Whether one factorisation may do; whether its cost takes little time to find out.
     """
 
     task: Task
@@ -83,6 +89,8 @@ class Facts:
         self.real_dense = system.dense and plain and self.real
         self.large_tall = self.tall and system.entries >= costs.SMALL
         self.exact_wide = not self.tall and not self.noisy
+        self.once = (self.linear or self.tall) and not self.rough
+        self.easily_asked = system.dense or not system.stored or system.entries <= WORTH_ASKING
         self.tiny = plain and math.prod(system.shape) * min(system.shape) <= SVD_WORK
 
     @functools.cached_property
@@ -97,8 +105,7 @@ class Facts:
 
     def route(self, factor: fill.Factor) -> float:
         """Return the cost of solving by factorisations."""
-        once = (self.linear or self.tall) and not self.rough
-        return factor.cost if once else INTERIOR_STEPS * factor.cost
+        return factor.cost if self.once else INTERIOR_STEPS * factor.cost
 
     @property
     def quick(self) -> bool:
@@ -108,6 +115,5 @@ class Facts:
             return True
         if self.system.dense or self.rough:
             return worst <= QUICK_DENSE
-        if worst <= QUICK_SPARSE:
-            return True
-        return self.system.entries <= WORTH_ASKING and self.route(self.factor) <= QUICK_SPARSE
+        limit = QUICK_ONCE if self.once else QUICK_SPARSE
+        return worst <= limit or (self.easily_asked and self.route(self.factor) <= limit)

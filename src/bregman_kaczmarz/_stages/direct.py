@@ -6,6 +6,7 @@ For Euclidean φ without bounds the answer is A⁺b, whatever the rank.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -140,13 +141,15 @@ class Svd(Direct):
 
 
 class Lsqr(Stage):
-    """A⁺b from products alone, by SciPy's LSQR."""
+    """A⁺b from products alone, by SciPy's LSQR, with at most `allowance` work."""
 
     name, limit = "lsqr", 10**6
 
-    def __init__(self, task: Task, start: State) -> None:
+    def __init__(self, task: Task, start: State, allowance: float = math.inf) -> None:
         super().__init__(task, start)
         self.A = Scaled(task.system, task.scales)
+        self.budget = min(self.A.budget(), allowance)
+        self.iterations = min(ITERATIONS, math.ceil(self.budget / (2 * task.system.product_cost)))
 
     def step(self) -> None:
         """Run LSQR on the residual."""
@@ -158,7 +161,7 @@ class Lsqr(Stage):
         operator = LinearOperator((len(r), len(self.now.x)), *products, dtype=float)
         btol = AIM * self.task.goal / self.task.misfit(r / A.scales)
         dx, code, *_ = lsqr(
-            operator, r / norm(r), atol=STATIONARY, btol=btol, conlim=0, iter_lim=ITERATIONS
+            operator, r / norm(r), atol=STATIONARY, btol=btol, conlim=0, iter_lim=self.iterations
         )
         self.now = at_rest(self.k, self.now.x + dx * (norm(r) / A.norm), self.task.phi)
         left, rounding = norm(A.b - A.times(self.now.x)), A.rounding(self.now.x)
@@ -166,5 +169,5 @@ class Lsqr(Stage):
             self.outcome = Stop.INCONSISTENT if left > EVIDENCE * rounding else Stop.ROUNDING
         elif left <= rounding:
             self.outcome = Stop.ROUNDING
-        elif A.work > A.budget():
+        elif A.work >= self.budget:
             self.outcome = Stop.BUDGET

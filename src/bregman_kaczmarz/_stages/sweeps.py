@@ -23,7 +23,7 @@ from .stage import Stage, Stop, Task
 
 LEAST_SWEEPS = 2000  # in the default limit on steps
 ROUTINE = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
-TRIAL, FEW = 10, 50  # sweeps before their rate is judged; sweeps left that need no judging
+FEW = 50  # sweeps left that need no judging
 PLATEAU = 0.05  # of a rival's cost, spent in the hope that a plateau ends
 
 
@@ -44,6 +44,7 @@ class Sweeps(Stage):
 
     name, sound = "sweep", False
     rival: Callable[[], float] | None = None  # the cost of what would run instead
+    trial = 10  # sweeps before their rate is judged against that
 
     def __init__(
         self, task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
@@ -178,7 +179,7 @@ class Sweeps(Stage):
     def _pays(self, rival: Callable[[], float]) -> bool:
         """Tell whether to go on, judging by the rate over the later half of the steps."""
         steps, misfit = self.looks[-1]
-        if steps < TRIAL * self.sweep:
+        if steps < self.trial * self.sweep:
             return True
         then, before = [look for look in self.looks if 2 * look[0] <= steps][-1]
         goal = max(self.task.goal, self.system.eps * self.system.b_norm)
