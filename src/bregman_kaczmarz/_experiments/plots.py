@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from .._basics.types import Array
 from .._files.write import atomic
 from . import LABELS, NAMES
 from .findings import trials
@@ -69,25 +70,31 @@ def _bands(ax: Axes, x: Any, rows: pd.DataFrame, method: str, **line: Any) -> No
     ax.semilogy(x, y["median"], **STYLES[method], **line)
 
 
-def bars(ax: Axes, x: Any, rows: pd.DataFrame, method: str, turn: float) -> None:
-    """Draw the median, and the spread at a few places. `turn` in [0, 1) staggers the methods."""
+def bars(ax: Axes, x: Any, rows: pd.DataFrame, method: str, places: Array) -> None:
+    """Draw the median, and the spread at those of the `places` that the curve reaches."""
     x, y = np.asarray(x), rows.select_dtypes("number").clip(lower=FLOOR)
     ax.semilogy(x, y["median"], **STYLES[method])
-    spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
-    wanted = spaced(x[0], x[-1], 101)[
-        (100 * (np.arange(PLACES) + 0.5 + turn / 2) / PLACES).astype(int)
-    ]
-    at = np.searchsorted(x, wanted).clip(max=len(x) - 1)
+    places, scale = places[(x[0] <= places) & (places <= x[-1])], ax.xaxis.get_transform().transform
+
+    def at_places(column: str) -> Array:  # as the line is drawn, between two records
+        return np.exp(np.interp(scale(places), scale(x), np.log(y[column])))
+
     for low, high, width, alpha in ("min", "max", 0.7, 0.5), ("q25", "q75", 4, 0.45):
-        if low in y:
+        if low in y and len(places):
             style = {"color": STYLES[method]["color"], "linewidth": width, "alpha": alpha}
-            ax.vlines(x[at], y[low].iloc[at], y[high].iloc[at], **style)
+            ax.vlines(places, at_places(low), at_places(high), **style)
+
+
+def staggered(ax: Axes, x: pd.Series, methods: int) -> Array:
+    """Return places across x for each method's bars, one method a row, so that none overlap."""
+    spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
+    slots = spaced(x.min(), x.max(), PLACES * (methods + 1) + 1)[:-1]
+    return slots.reshape(PLACES, methods + 1).T[1:]
 
 
 def _panel(ax: Axes, table: pd.DataFrame, over: str, banded: bool) -> None:
     if not titled(ax, table):
         return
-    groups = table.groupby("method", sort=False)
     if over == "seconds":  # the methods' steps differ in cost by up to a factor 30
         ax.set(xscale="log", xlabel="time (s)")
     else:
@@ -95,12 +102,13 @@ def _panel(ax: Axes, table: pd.DataFrame, over: str, banded: bool) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(5))
         if table["step"].max() >= 10_000:
             ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    shown = table[table["seconds"] > 0] if over == "seconds" else table
+    groups = shown.groupby("method", sort=False)
     for i, (method, rows) in enumerate(groups):
-        rows = rows[rows["seconds"] > 0] if over == "seconds" else rows
         if banded:
             _bands(ax, rows[over], rows, str(method))
-        elif not rows.empty:
-            bars(ax, rows[over], rows, str(method), i / len(groups))
+        else:
+            bars(ax, rows[over], rows, str(method), staggered(ax, shown[over], len(groups))[i])
     ax.set_ylabel(RESIDUAL)
     ax.margins(x=0.01)
     if table["max"].max() > 1e3:  # a run that diverged must not flatten the others

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from .._basics.types import Array
 from . import NAMES
 from .findings import ends, leading, parts
-from .plots import RESIDUAL, STYLES, bars, grid, legend, styles, titled
+from .plots import RESIDUAL, STYLES, bars, grid, legend, staggered, styles, titled
 
 MEDIANS = "Lines: median over the trials. Bars: quartiles."
 
@@ -23,10 +23,11 @@ def _courses(ax: Axes, part: pd.DataFrame) -> None:
     titled(ax, part)
     ax.set(xscale="log", xlabel="passes over A", ylabel=RESIDUAL)
     groups = part.groupby("method", sort=False)
-    for i, (method, rows) in enumerate(groups):
+    places = staggered(ax, part["passes"], len(groups))
+    for own, (method, rows) in zip(places, groups, strict=True):
         # A run ends once it is at rounding level.
         rows = rows[rows["median"].shift(fill_value=1) > 1e-14]
-        bars(ax, rows["passes"], rows, str(method), i / len(groups))
+        bars(ax, rows["passes"], rows, str(method), own)
     ax.set_ylim(max(part["median"].min() / 10, 1e-14), 3)
     ax.margins(x=0.01)
 
@@ -69,7 +70,7 @@ def rivals(table: pd.DataFrame) -> Figure:
     for ax, part in zip(axes, map(leading, parts(table)), strict=True):
         _courses(ax, part)
         beta = part.query("method == 'heavy_ball'")["setting"].iloc[0]
-        ax.text(0.03, 0.04, f"heavy ball: β = {beta:g}", transform=ax.transAxes, fontsize=9)
+        ax.title.set_text(f"{ax.get_title()}; heavy ball at β = {beta:g}")
     legend(figure, styles(table.get("method", [])), MEDIANS)
     return figure
 
