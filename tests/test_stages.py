@@ -125,6 +125,13 @@ def test_a_fit_is_factorised_only_if_lsqr_is_slow(spread, monkeypatch):
     assert bool(made) == (spread > 0)
 
 
+def test_superlu_is_spared_a_matrix_with_an_empty_line(monkeypatch):
+    monkeypatch.setattr("scipy.sparse.linalg.splu", pytest.fail)
+    A = sparse.diags_array([2.0, 1.0], offsets=[1, 2], shape=(40, 40), format="csr")
+    b = A @ np.ones(40)
+    assert relative_error(solve(A, b).x, np.linalg.pinv(A.toarray()) @ b) < 1e-10
+
+
 def test_stages_account_for_all_steps():
     A, b = thin(20, 50)
     result = solve(sparse.csr_array(A), b, phi=Sparse(1.0), least_squares=True)

@@ -106,7 +106,10 @@ def _lu(B: Matrix) -> Solver | None:
 def _superlu(B: Matrix, **options: Any) -> Solver | None:
     from scipy.sparse.linalg import splu
 
+    B = B.tocsc()
+    if not (np.diff(B.indptr).all() and np.bincount(B.indices, minlength=B.shape[0]).all()):
+        return None  # an empty line, on which SuperLU can make BLAS print errors
     try:
-        return splu(B.tocsc(), **options).solve
+        return splu(B, **options).solve
     except RuntimeError:  # exactly singular
         return None
