@@ -106,6 +106,7 @@ MATRICES = BOTH | {
     "spaces and decimal commas": GERMAN.replace(";", " "),
     "comma and space": CSV.replace(",", ", "),
     "title": f"Run 7 of 12, June 2024\n\n{CSV}",
+    "padded title": f"Run seven,,\n,,\n{CSV}",
     "blank rows": CSV.replace("\n", "\n\n"),
     "trailing delimiter": CSV.replace("\n", ",\n"),
     "pandas": pd.DataFrame(M).to_csv(),

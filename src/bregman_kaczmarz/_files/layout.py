@@ -49,7 +49,8 @@ class Layout:
     def _rows(self) -> Iterator[Line]:
         """Yield the rows. Empty ones are padding only at the very end."""
         # A header belongs to the table, so a gap right below it is a gap in the table.
-        start = self.top + 1 if len(self.header) == self.width > 1 else self.first.number
+        is_header = len(self.header) == self.width > 1 and self.header[-1]  # and no padded title
+        start = self.top + 1 if is_header else self.first.number
         gap = None
         for line in (line for line in self.lines if line.number >= start):
             if not any(line.cells) and not (line.quoted and self.width == 1):
