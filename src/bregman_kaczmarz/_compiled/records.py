@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._basics.types import Array, Indices
 
 BK, EXACT, EM, REM, HEAVY_BALL = range(5)  # in the order of `options.METHODS`
+LINE = 8  # numbers in a cache line
 
 
 class Damping(NamedTuple):
@@ -111,3 +114,12 @@ class Line(NamedTuple):
     v: Array
     c: float
     mu: float
+
+
+def aligned(array: Array) -> Array:
+    """Copy to the start of a cache line, so that no vector load of a kernel straddles two."""
+    room = np.empty(array.size + LINE)
+    first = -room.__array_interface__["data"][0] // room.itemsize % LINE
+    copy = room[first : first + array.size].reshape(array.shape)
+    copy[:] = array
+    return copy

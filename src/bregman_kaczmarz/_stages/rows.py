@@ -14,7 +14,7 @@ from .._basics import costs
 from .._basics.options import METHODS, Method
 from .._basics.types import Array, Indices, Matrix, real_array
 from .._compiled import steps
-from .._compiled.records import Iterate, Rule, Scratch
+from .._compiled.records import Iterate, Rule, Scratch, aligned
 from .._system.damped import Damped
 from .._system.potential import built_in, record
 from .._system.system import as_real
@@ -118,7 +118,7 @@ class CompiledRowSteps(RowSteps):
         exact = isinstance(start, _CompiledState) and start.sums
         sums = exact or (start.x @ start.d, start.d @ start.d)
         memory = np.array([start.s, start.s_error, *sums], float)
-        z, d = system.native(_aligned(start.x_dual)), system.native(_aligned(start.d))
+        z, d = system.native(aligned(start.x_dual)), system.native(aligned(start.d))
         self.iterate = Iterate(z, d, memory)
         self.recent: tuple[Indices, Array] = np.zeros(0, np.int64), np.zeros(0)
 
@@ -152,7 +152,7 @@ class CompiledRowSteps(RowSteps):
             support[: self.count] = np.flatnonzero(member)
             cost = costs.STEP + costs.INDEXED * min(restart * self.entries, n)
         self.scratch = Scratch(
-            self.system.native(_aligned(np.zeros(self.system.n))), support, member
+            self.system.native(aligned(np.zeros(self.system.n))), support, member
         )
         return cost if dense else cost + 2 * costs.INDEXED * self.entries
 
@@ -197,12 +197,3 @@ def row_steps(
     if built_in(task.phi) and task.system.stored and isinstance(sketch, Blocks):
         return CompiledRowSteps(task, start, method, sketch, rng)
     return RowSteps(task, start, method, sketch, rng)
-
-
-def _aligned(vector: Array) -> Array:
-    """Copy to the start of a cache line of 8 numbers, so that no vector load straddles two."""
-    room = np.empty(len(vector) + 8)
-    first = -room.__array_interface__["data"][0] // room.itemsize % 8
-    aligned: Array = room[first : first + len(vector)]
-    aligned[:] = vector
-    return aligned

@@ -12,7 +12,7 @@ import numpy as np
 from .._basics import costs
 from .._basics.types import EPS, NOISE, Array, Indices, Matrix, dot, norm
 from .._compiled import sweep
-from .._compiled.records import Scratch, Tally
+from .._compiled.records import Scratch, Tally, aligned
 from .._system.potential import built_in, record, undamped
 from ..methods import State, Step
 from ..sketches import Blocks
@@ -54,8 +54,9 @@ class Sweeps(Stage):
         self.partition = Partition(sketch, self.system)
         self.compiled = record(task.phi, n) if built_in(task.phi) else None
         # Row 0 is the total of the present sweep. The others are kept updates, in a ring.
-        self.directions = Directions(np.zeros((memory + 1, n)), *np.zeros((3, memory + 1)))
-        self.z, self.d = start.x_dual.copy(), self.directions.D[0]
+        D = aligned(np.zeros((memory + 1, n)))
+        self.directions = Directions(D, *np.zeros((3, memory + 1)))
+        self.z, self.d = aligned(start.x_dual), D[0]
         if isinstance(start, SweepState) and self._continues(start):
             for mine, saved in zip(self.directions, start.directions, strict=True):
                 mine[:] = saved
