@@ -44,7 +44,7 @@ class Default:
         """Follow the plan for the run's task, and end at the best x."""
         request, run, system = self.request, self.run, self.run.task.system
         counts_steps = request.max_steps is not None and system.stored and system.entries < SMALL
-        facts = Facts(run.task, counted=request.sketch is not None or counts_steps)
+        facts = Facts(run.task, wants_row_steps=request.sketch is not None or counts_steps)
         reason = Lineup(facts, request.rng, request.sketch).follow(run)
         if reason in (Stop.CONVERGED, Stop.CALLBACK):
             return reason

@@ -57,7 +57,8 @@ class Fit:
         self.x_dual = run.now.state.x_dual if run.now.sound else None
         self.A = Scaled(given, np.ones(given.m))
         self._take(run.now.state.x)
-        self.small = facts.tiny and math.prod(given.shape) * min(given.shape) <= ACTIVE_SET_WORK
+        work = math.prod(given.shape) * min(given.shape)
+        self.small = facts.svd_affordable and work <= ACTIVE_SET_WORK
         if self.box._bounded and self.small and norm(self.r) > task.goal:
             # An entry that rests at a bound without pressure hints at ill-conditioning.
             at_bound = (self.x == self.box.lower) != (self.x == self.box.upper)

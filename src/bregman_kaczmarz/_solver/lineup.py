@@ -66,7 +66,7 @@ class Lineup:
             case "sweep":
                 stage = sweeps(self.task, start, Rows(), self.rng(), MEMORY)
                 stage.rival = functools.partial(self._cost_without_sweeps, stage.cost)
-                if not self.facts.easily_asked:
+                if not self.facts.cheap_estimate:
                     stage.trial = LONG_TRIAL
                 return self._leave_room(stage, steps_left)
             case "lsqr trial":
@@ -93,7 +93,7 @@ class Lineup:
 
     def _cost_without_sweeps(self, sweep: float) -> float:
         """Factorising costs what the facts say; conjugate gradients seldom beat many sweeps."""
-        return min(self.facts.route(self.facts.factor), MANY_SWEEPS * sweep)
+        return min(self.facts.total_cost(self.facts.factor), MANY_SWEEPS * sweep)
 
     def _leave_room(self, stage: Stage, steps_left: float) -> Stage:
         if self.task.goal > 0:
