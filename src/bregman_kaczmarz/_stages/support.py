@@ -37,7 +37,7 @@ class Columns(Hessian):
         affordable = max(ROOM, PER_LINE * (m + n)) // m
         worthwhile = max(n // SHARE, min(n, FEW))
         self.most = min(affordable, worthwhile, m)  # with more columns than rows, x is not sparse
-        self._room = np.empty((self.most, m))
+        self._room = np.empty((0, m))
         self.keep_none()
 
     def keep_none(self) -> None:
@@ -47,6 +47,9 @@ class Columns(Hessian):
     def add(self, new: Indices) -> None:
         """Add columns that are not here yet."""
         old, self.index = len(self.index), np.append(self.index, new)
+        if len(self.index) > len(self._room):  # with room to spare, so that this is seldom
+            self._room = np.empty((min(2 * len(self.index), self.most), self.system.m))
+            self._room[:old] = self.AT
         self.AT = self._room[: len(self.index)]
         gather(self.system.A, new, self.scales, self.AT[old:])
         gram = np.empty((len(self.index), len(self.index)))
