@@ -14,8 +14,7 @@ _QUOTED_FIRST = re.compile(r'(?m)^"[^",]+"[^"\n]+$')  # a line in which only the
 
 def about(layout: Layout, reading: Reading) -> Iterator[str]:
     """Yield each doubt, with what would settle it."""
-    full_header = len(layout.header) == layout.width and layout.header[-1]
-    header = layout.header if full_header else []
+    header = layout.header if layout.full_header else []
     if layout.indexed:
         yield from _about_row_names(header, layout.column, reading)
         yield from _about_comments(layout)

@@ -19,6 +19,8 @@ class Layout:
         The title and the header. `header` has the cells of the last, and `top` its number.
     first : Line
         The first row of numbers. All rows have its `width`.
+    full_header : bool
+        Whether `header` spans several columns up to the last, and so is no padded title.
     column : list of str
         The first cell of each row.
     indexed, as_triplets : bool
@@ -30,6 +32,7 @@ class Layout:
         self.above, self.first = _top(lines, reading)
         self.top, self.header, quoted = self.above[-1] if self.above else Line(0, [], False)
         self.width = width = len(self.first.cells)
+        self.full_header = len(self.header) == width > 1 and bool(self.header[-1])
         self.column = [row.cells[0] for row in self._rows()] if width > 1 else []
 
         self.indexed = False
@@ -49,8 +52,7 @@ class Layout:
     def _rows(self) -> Iterator[Line]:
         """Yield the rows. Empty ones are padding only at the very end."""
         # A header belongs to the table, so a gap right below it is a gap in the table.
-        is_header = len(self.header) == self.width > 1 and self.header[-1]  # and no padded title
-        start = self.top + 1 if is_header else self.first.number
+        start = self.top + 1 if self.full_header else self.first.number
         gap = None
         for line in (line for line in self.lines if line.number >= start):
             if not any(line.cells) and not (line.quoted and self.width == 1):
