@@ -8,7 +8,7 @@ from oracles import relative_error, thin
 from scipy import sparse
 
 from bregman_kaczmarz import Blocks, Euclidean, Rows, Sparse, iterates, problems, solve
-from bregman_kaczmarz._basics.options import Method
+from bregman_kaczmarz._options import Method
 from bregman_kaczmarz._stages.partition import Partition
 from bregman_kaczmarz._stages.rows import CompiledRowSteps
 from bregman_kaczmarz._stages.stage import Task

@@ -6,10 +6,11 @@ import pytest
 from oracles import ROOT
 
 PACKAGE = ROOT / "src/bregman_kaczmarz"
-PAPER = {"potentials", "sketches", "methods", "_basics"}
+SHARED = {"_checks", "_numbers", "_options"}
+PAPER = {"potentials", "sketches", "methods", "line_search"} | SHARED
 ALLOWED = {
-    **dict.fromkeys(PAPER, PAPER),
-    "_compiled": {"_basics"},
+    **dict.fromkeys(sorted(PAPER - {"_numbers"}), PAPER),
+    "_compiled": {"_numbers"},
     "_system": PAPER | {"_compiled"},
     "_algebra": PAPER | {"_compiled", "_system"},
     "_stages": PAPER | {"_compiled", "_system", "_algebra"},

@@ -15,13 +15,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import Blocks, ConvergenceWarning, Sparse, __version__, solve
-from ._basics.options import MEMORY, Options, choose_method
-from ._basics.types import non_negative, one_of, whole
+from ._checks import non_negative, one_of, whole
 from ._experiments import BETA, CHOICES, DEFAULTS, LABELS
 from ._files.limits import MAX_BYTES
 from ._files.pair import Pair, read_pair
 from ._files.reading import Reading
 from ._files.write import atomic
+from ._options import MEMORY, Options, choose_method
 
 NOT_CONVERGED, MISTAKE, INTERRUPTED = 1, 2, 130
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._basics.line_search import line_search
-from ._basics.options import Method
-from ._basics.types import DEPENDENT, EPS, NOISE, Array, Matrix
+from ._numbers import DEPENDENT, EPS, NOISE, Array, Matrix
+from ._options import Method
+from .line_search import line_search
 from .potentials import Potential
 
 

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._basics.types import Array, real_array, weights
+from ._checks import real_array, weights
+from ._numbers import Array
 
 
 class Potential(Protocol):

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ._basics.types import Array, Matrix, Seed, generator, non_negative, real_array, whole
+from ._checks import generator, non_negative, real_array, whole
+from ._numbers import Array, Matrix, Seed
 
 __all__ = ["fan_beam", "gaussian", "phantom", "sparse_vector", "spline_fit"]
 

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._basics.types import Array, Indices, Matrix, one_of, real_array, whole
+from ._checks import one_of, real_array, whole
+from ._numbers import Array, Indices, Matrix
 
 
 class Sketch(Protocol):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._basics import costs
-from .._basics.types import Indices, Matrix
 from .._compiled.matrix import column_counts
+from .._numbers import Indices, Matrix
+from .._system import costs
 from .._system.system import System
 
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192

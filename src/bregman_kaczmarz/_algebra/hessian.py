@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix
 from .._compiled.matrix import add_gram
+from .._numbers import Array, Matrix
 from .._system.system import System
 from .fill import crowded
 from .scaled import Scaled, rescaled

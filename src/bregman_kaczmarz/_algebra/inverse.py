@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import EPS, Array, Matrix
+from .._numbers import EPS, Array, Matrix
 from .fill import MOST_ENTRIES, crowded
 from .hessian import Solver, cholesky, gram
 from .scaled import Scaled, rescaled

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._basics import costs
-from .._basics.types import Array, Matrix, dot, norm
+from .._numbers import Array, Matrix, dot, norm
+from .._system import costs
 from .._system.system import System, T
 
 EVIDENCE = 1e4  # a residual speaks against a solution only at this many times its rounding

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._basics.types import Array
+from .._numbers import Array
 from .._system.complex import Complex, real_form
 from .._system.damped import Damped
 from .._system.stored import Stored

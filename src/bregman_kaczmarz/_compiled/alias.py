@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._basics.types import Array, Indices
+from .._numbers import Array, Indices
 from .jit import allocating_kernel
 
 

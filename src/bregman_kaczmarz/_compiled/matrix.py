@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._basics.types import Array, Indices
+from .._numbers import Array, Indices
 from .jit import kernel, prefetch
 from .row import add_row, squares
 from .typed import add_product, at, inner

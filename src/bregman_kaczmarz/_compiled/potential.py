@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._basics.types import EPS, Array
+from .._numbers import EPS, Array
 from .jit import by_type, inline, kernel
 from .records import Line, Phi, Span
 from .typed import add_product, at, entry, inner, is_complex, modulus

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.types import Array, Indices
+from .._numbers import Array, Indices
 
-BK, EXACT, EM, REM, HEAVY_BALL = range(5)  # in the order of `options.METHODS`
+BK, EXACT, EM, REM, HEAVY_BALL = range(5)  # in the order of `METHODS`
 LINE = 8  # numbers in a cache line
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._basics.types import Array, Indices
+from .._numbers import Array, Indices
 from .jit import inline
 from .potential import primal
 from .records import Damping, Equations, Phi

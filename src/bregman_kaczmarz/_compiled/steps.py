@@ -5,7 +5,7 @@ Both take step q on the row or block ``picks[q]``, and leave its squared residua
 
 from __future__ import annotations
 
-from .._basics.types import Array, Indices
+from .._numbers import Array, Indices
 from . import row
 from .jit import inline, kernel, prefetch
 from .records import BK, REM, Damping, Equations, Iterate, Memory, Phi, Plane, Rule, Scratch, Span

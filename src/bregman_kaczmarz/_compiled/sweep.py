@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._basics.types import NOISE, Array, Indices
+from .._numbers import NOISE, Array, Indices
 from . import row
 from .jit import inline, kernel
 from .potential import primal

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .._basics.types import DEPENDENT, EPS, NOISE, Array
+from .._numbers import DEPENDENT, EPS, NOISE, Array
 from .jit import inline
 from .potential import line_search, primal
 from .records import EM, EXACT, REM, Iterate, Line, Memory, Phi, Plane, Rule, Span

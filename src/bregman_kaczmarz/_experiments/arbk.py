@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Indices, Matrix
+from .._numbers import Array, Indices, Matrix
 from ..potentials import Sparse
 
 PERIOD = 200  # passes between restarts, as the authors have it

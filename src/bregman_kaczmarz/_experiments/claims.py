@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._basics.types import Array
+from .._numbers import Array
 from . import LABELS
 from .evidence import CONFIDENCE, FEWEST, MACHINE, Effect, estimate, verdict
 from .tables import markdown, plain

@@ -17,9 +17,9 @@ import pooch
 import requests
 from scipy import sparse
 
-from .._basics.types import Matrix
 from .._files.read import read_matrix
 from .._files.write import atomic
+from .._numbers import Matrix
 
 UNREADABLE = "it arrives, but cannot be read"
 

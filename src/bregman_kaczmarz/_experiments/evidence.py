@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from .._basics.types import Array
+from .._numbers import Array
 
 CONFIDENCE, RESAMPLES = 0.99, 4000
 FEWEST = 5  # trials; with fewer, the bootstrap has too little to draw from

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from .. import problems
-from .._basics.types import Matrix
 from .._files.read import read_matrix
 from .._files.write import atomic, write_text
+from .._numbers import Matrix
 from .download import UNREADABLE, UnavailableError, digest, fetch, on_offer
 
 

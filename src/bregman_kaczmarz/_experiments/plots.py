@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from .._basics.types import Array
 from .._files.write import atomic
+from .._numbers import Array
 from . import LABELS, NAMES
 from .findings import trials
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._basics.types import Array, Indices, Matrix
+from .._numbers import Array, Indices, Matrix
 from .._solver.stopwatch import Stopwatch
 from . import LABELS
 from .trials import Record, Spec, Trial, each_trial, guard

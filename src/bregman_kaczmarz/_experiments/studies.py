@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import problems
-from .._basics.types import Array, Matrix
+from .._numbers import Array, Matrix
 from . import LABELS
 from .arbk import Arbk
 from .trials import Record, Spec, Trial, each_trial

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._basics.types import Array
+from .._numbers import Array
 from . import NAMES
 from .findings import ends, leading, parts
 from .plots import RESIDUAL, STYLES, bars, grid, legend, staggered, styles, titled

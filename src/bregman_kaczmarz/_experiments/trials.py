@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import problems
-from .._basics.types import EPS, Array, Matrix
+from .._numbers import EPS, Array, Matrix
 from .._solver.stopwatch import Stopwatch, Track
 from . import BETA
 

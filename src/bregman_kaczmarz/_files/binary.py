@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Matrix
+from .._numbers import Matrix
 from .limits import check_bytes, check_shape
 from .reading import Reading
 

@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 import scipy.io
 
-from .._basics.types import Matrix
+from .._numbers import Matrix
 from .limits import check_bytes, check_shape
 from .reading import Reading
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from .._basics.types import Matrix
+from .._numbers import Matrix
 from .extras import optional
 from .limits import check_bytes, check_shape
 from .reading import Reading

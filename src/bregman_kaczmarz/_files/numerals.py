@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._basics.types import Array
+from .._numbers import Array
 from .limits import check_bytes
 from .lines import Line
 

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from .._basics.types import Matrix
+from .._numbers import Matrix
 from . import triplets
 from .limits import check_shape
 from .reading import Reading

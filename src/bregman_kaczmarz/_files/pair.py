@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from typing import NamedTuple
 
-from .._basics.types import Matrix
+from .._numbers import Matrix
 from .labels import CountingLineError
 from .read import read
 from .reading import Reading

@@ -12,7 +12,8 @@ from typing import IO, Any
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, number_array, one_of, whole
+from .._checks import number_array, one_of, whole
+from .._numbers import Array, Matrix
 from .._system.stored import to_csr
 from .limits import MAX_BYTES, check_bytes, check_shape, read_within
 from .reading import Reading

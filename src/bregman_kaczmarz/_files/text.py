@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._basics.types import Array, Matrix
+from .._numbers import Array, Matrix
 from . import doubts, numerals, triplets
 from .layout import Layout
 from .lines import Lines

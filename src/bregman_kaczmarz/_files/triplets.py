@@ -7,7 +7,7 @@ import re
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix
+from .._numbers import Array, Matrix
 from .limits import check_shape
 from .reading import Reading
 

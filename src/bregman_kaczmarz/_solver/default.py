@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._basics.costs import SMALL
 from .._stages.stage import Stop, Task, at_rest, free_of_units
+from .._system.costs import SMALL
 from .._system.damped import Damped, Enlarged
 from .._system.potential import undamped
 from ..potentials import Sparse

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._algebra.scaled import EVIDENCE, Scaled
-from .._basics.types import EPS, Array, norm
+from .._numbers import EPS, Array, norm
 from .._stages.stage import Task, at_rest, in_own_units
 from .._system.potential import built_in, typical_lam
 from .._system.system import System

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._basics.options import Method
-from .._basics.types import norm
+from .._numbers import norm
+from .._options import Method
 from .._stages.rows import row_steps
 from .._stages.stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
 from .._stages.sweeps import sweeps

@@ -11,7 +11,7 @@ import numpy as np
 from .._algebra.fill import full_factor
 from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
 from .._algebra.turned import Turned
-from .._basics.options import MEMORY, Method
+from .._options import MEMORY, Method
 from .._stages.direct import Direct, LeastNorm, Lsqr, Svd
 from .._stages.interior import Interior
 from .._stages.newton import Newton

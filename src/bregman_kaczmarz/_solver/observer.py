@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._basics.types import Array
+from .._numbers import Array
 from .._system.system import System
 from .result import History, Progress
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._algebra import fill
-from .._basics import costs
 from .._stages.stage import Task
+from .._system import costs
 from .._system.damped import Damped
 from .._system.potential import typical_lam
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basics.options import Method, Options, choose_method
-from .._basics.types import Seed, check_seed, generator, non_negative, whole
+from .._checks import check_seed, generator, non_negative, whole
+from .._numbers import Seed
+from .._options import Method, Options, choose_method
 from .._system.system import System
 from ..potentials import Euclidean, Potential
 from ..sketches import Blocks, Sketch

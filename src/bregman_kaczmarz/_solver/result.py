@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .._basics.types import Array, Indices
+from .._numbers import Array, Indices
 from .resume import Checkpoint
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.options import Options
-from .._basics.types import Array, Seed, norm
+from .._numbers import Array, Seed, norm
+from .._options import Options
 from .._stages.stage import Task, at_rest
 from .._system.system import System
 from ..methods import State

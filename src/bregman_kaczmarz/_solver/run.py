@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.types import Array, norm
+from .._numbers import Array, norm
 from .._stages.pace import ALARMING, NEAR
 from .._stages.stage import Stage, Stop, Task
 from ..methods import State

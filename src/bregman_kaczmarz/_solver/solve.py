@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 
 from numpy.typing import ArrayLike
 
-from .._basics.options import NAMED, Options
-from .._basics.types import Matrix, Seed, one_of, whole
+from .._checks import one_of, whole
+from .._numbers import Matrix, Seed
+from .._options import NAMED, Options
 from .._system.intake import as_systems
 from ..methods import Step
 from ..potentials import Potential

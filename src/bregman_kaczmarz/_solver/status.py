@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.types import Array, Indices
+from .._numbers import Array, Indices
 from .._stages.stage import Stop
 from .._system.potential import typical_lam
 from ..potentials import Sparse

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics.options import METHODS
-from .._basics.types import Matrix
+from .._numbers import Matrix
+from .._options import METHODS
 from .._stages.rows import RowSteps
 from .._stages.sweeps import Sweeps
 from .._system.intake import as_system

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._basics.options import MEMORY, Method
-from .._basics.types import Array, Matrix
 from .._compiled.steps import first_under
+from .._numbers import Array, Matrix
+from .._options import MEMORY, Method
 from .._stages.partition import Partition
 from .._stages.rows import CompiledRowSteps
 from .._stages.stage import Task, at_rest

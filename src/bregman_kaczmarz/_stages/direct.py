@@ -15,7 +15,7 @@ from scipy import sparse
 from .._algebra.hessian import LEAST_MU, Hessian
 from .._algebra.inverse import REFINEMENTS, Inverse
 from .._algebra.scaled import EVIDENCE, Scaled, rescaled
-from .._basics.types import EPS, Array, norm
+from .._numbers import EPS, Array, norm
 from .._system.potential import record
 from .._system.system import as_real
 from ..methods import State

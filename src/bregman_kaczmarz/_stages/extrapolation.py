@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.line_search import line_search
-from .._basics.types import DEPENDENT, Array, norm
 from .._compiled.potential import expand
 from .._compiled.records import Phi
+from .._numbers import DEPENDENT, Array, norm
 from .._system.potential import search
+from ..line_search import line_search
 from ..potentials import Potential
 
 PROBE = 1e-6  # of ‖x*‖: a finite difference, far above rounding and below most kinks

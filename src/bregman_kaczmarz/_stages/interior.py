@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from .._algebra.hessian import Hessian, Solver
-from .._basics.types import Array, norm
+from .._numbers import Array, norm
 from .._system.potential import record
 from ..methods import State
 from .stage import Stage, Stop, Task, at_rest

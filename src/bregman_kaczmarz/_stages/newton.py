@@ -20,8 +20,8 @@ import numpy as np
 
 from .._algebra.hessian import LEAST_MU, Hessian
 from .._algebra.scaled import EVIDENCE
-from .._basics.types import Array, norm
 from .._compiled.records import Phi
+from .._numbers import Array, norm
 from .._system.potential import feasible, primal, record, search
 from ..methods import State
 from .stage import FULL_ACCURACY, Stage, Stop, Task

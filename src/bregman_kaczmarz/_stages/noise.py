@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from .._basics.options import MEMORY
-from .._basics.types import Array, norm
+from .._numbers import Array, norm
+from .._options import MEMORY
 from .._system.damped import Damped, Enlarged
 from ..methods import State
 from ..sketches import Rows

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .._basics import costs
+from .._system import costs
 
 FEWEST, MOST = 16, 8192  # steps in a window: enough for an estimate; draws that fit the cache
 SHARE = 8  # a window is an eighth of the steps so far, so a run overshoots by no more

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._basics.types import Array, Indices
 from .._compiled import alias
+from .._numbers import Array, Indices
 from .._system.system import System
 from ..sketches import Blocks
 

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from .. import methods
-from .._basics import costs
-from .._basics.options import METHODS, Method
-from .._basics.types import Array, Indices, Matrix, real_array
+from .._checks import real_array
 from .._compiled import steps
 from .._compiled.records import Iterate, Rule, Scratch, aligned
+from .._numbers import Array, Indices, Matrix
+from .._options import METHODS, Method
+from .._system import costs
 from .._system.damped import Damped
 from .._system.potential import built_in, record
 from .._system.system import as_real

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._algebra.hessian import Hessian, Solver, cholesky
-from .._basics import costs
-from .._basics.types import EPS, Array, Indices, norm
 from .._compiled.matrix import gather
+from .._numbers import EPS, Array, Indices, norm
+from .._system import costs
 from .._system.potential import feasible, restricted
 from .._system.stored import Stored
 from ..methods import State

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._basics import costs
-from .._basics.types import EPS, NOISE, Array, Indices, Matrix, dot, norm
 from .._compiled import sweep
 from .._compiled.records import Scratch, Tally, aligned
+from .._numbers import EPS, NOISE, Array, Indices, Matrix, dot, norm
+from .._system import costs
 from .._system.potential import built_in, record, undamped
 from ..methods import State, Step
 from ..sketches import Blocks

@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, number_array
+from .._checks import number_array
 from .._compiled import matrix
 from .._compiled.records import Equations
+from .._numbers import Array, Matrix
 from ..potentials import Potential
 from .stored import Stored
 from .system import as_real

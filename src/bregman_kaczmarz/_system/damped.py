@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix
 from .._compiled.records import Damping, Equations
+from .._numbers import Array, Matrix
 from ..potentials import Potential
 from .operators import Block
 from .system import SCALES, Shared, System, out_of_scale

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, number_array
+from .._checks import number_array
+from .._numbers import Array, Matrix
 from .complex import Complex
 from .operators import Operators, Stack, is_operator
 from .stored import Stored, to_csr

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, norm, number_array
+from .._checks import number_array
+from .._numbers import Array, Matrix, norm
 from .stored import to_csr
 from .system import SCALES, Shared, System, as_real, out_of_scale
 from .tables import stacked_rows

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.types import Array, Indices, non_negative, number_array, real_array
+from .._checks import non_negative, number_array, real_array
 from .._compiled.potential import evaluate, search_along
 from .._compiled.records import Line, Phi
+from .._numbers import Array, Indices
 from ..potentials import Euclidean, Potential, Sparse
 from .complex import Paired
 from .damped import Enlarged

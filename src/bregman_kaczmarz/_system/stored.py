@@ -8,9 +8,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from .._basics.types import Array, Matrix, number_array
+from .._checks import number_array
 from .._compiled import matrix
 from .._compiled.records import Equations
+from .._numbers import Array, Matrix
 from .system import SCALES, Shared, System, out_of_scale
 
 FEW = 40  # with so many columns per nonzero of x, skipping saves more than it costs

@@ -10,9 +10,9 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from .._basics import costs
-from .._basics.types import EPS, Array, Indices, Matrix, norm
 from .._compiled.records import Equations
+from .._numbers import EPS, Array, Indices, Matrix, norm
+from . import costs
 
 SCALES = 1e-60, 1e60  # norms whose products, up to the fourth power, fit in a float
 T = TypeVar("T")

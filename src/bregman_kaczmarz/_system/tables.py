@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from .._basics.types import Matrix
+from .._numbers import Matrix
 
 
 def check_rows(rows: list[object], b: Matrix) -> None:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .types import EPS, non_negative, one_of, whole
+from ._checks import non_negative, one_of, whole
+from ._numbers import EPS
 
 METHODS = ("bk", "exact", "em", "rem", "heavy_ball")
 NAMED = (*METHODS, "sweep")

@@ -1,4 +1,4 @@
-"""The price list. Choices go by counted work, never by the clock, so a seed fixes the result.
+"""What things cost. Choices go by counted work, never by the clock, so a seed fixes the result.
 
 The unit is one dense entry read by a vectorised pass. A processor does about 5e9 a second.
 """

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..potentials import Potential
-from .types import EPS, Array
+from ._numbers import EPS, Array
+from .potentials import Potential
 
 GROWTH, MOST_GROWTHS = 4, 100  # of the bracket: 1e60 in all, beyond which there is no root
 MOST_ITERATIONS = 200  # of Brent's method; bisection alone would be down to rounding by then

@@ -1,0 +1,29 @@
+"""Array types, rounding thresholds, and the dot product."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]  # float64, but NumPy's stubs would then type u @ v as an array
+Indices: TypeAlias = NDArray[np.int64]
+Matrix: TypeAlias = Any  # dense or sparse; NumPy and SciPy share no base class
+Seed: TypeAlias = "int | np.random.Generator"
+
+EPS = float(np.finfo(np.float64).eps)
+DEPENDENT = 1e-10  # two vectors count as parallel when sin² of their angle is below this
+NOISE = 8 * EPS  # a step this much shorter than x is rounding noise
+THREADED = 10_000  # the length from which OpenBLAS spreads a dot product over threads
+
+
+def dot(u: Array, v: Array) -> float:
+    """Return ⟨u, v⟩ on this thread. BLAS would wake its own, which then spin on the other cores."""
+    return float(u @ v if len(u) < THREADED else np.einsum("i,i", u, v))
+
+
+def norm(v: Array) -> float:
+    """Return ‖v‖₂."""
+    return math.sqrt(dot(v, v))
