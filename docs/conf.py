@@ -14,10 +14,10 @@ SHOWN = (
     "potentials",
     "sketches",
     "methods",
-    "_stages/sweeps",
-    "_stages/extrapolation",
+    "_solver/sweep_stage",
+    "_solver/extrapolation",
     "_system/damped",
-    "_solver/plan",
+    "_auto/plan",
 )
 CODE = [*(f"src/bregman_kaczmarz/{name}.py" for name in SHOWN), "notebooks/common.py"]
 CONTENTS = {

@@ -4,7 +4,7 @@
 # Row methods are at their best on large matrices that are not too ill-conditioned. Real matrices are often
 # small, badly scaled or nearly singular, and there a factorisation wins. So with no `method`, `solve` runs
 # a sequence of *stages*, each a way of moving $x^*$ within the range of $A^T$, and stops at the first that
-# succeeds. The sequence is in [plan.py](../src/bregman_kaczmarz/_solver/plan.py), and
+# succeeds. The sequence is in [plan.py](../src/bregman_kaczmarz/_auto/plan.py), and
 # [in words](../docs/architecture.md#which-stage-runs-when).
 #
 # `Result.stages` says what ran.

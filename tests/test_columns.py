@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from bregman_kaczmarz import ConvergenceWarning, Sparse, problems, solve
-from bregman_kaczmarz._algebra import hessian, inverse
+from bregman_kaczmarz._auto import hessian, inverse
 
 A = thin(20, 45)[0]
 B = A @ np.column_stack([problems.sparse_vector(45, 5, seed=seed) for seed in range(4)])

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from bregman_kaczmarz import Blocks, Euclidean, Rows, Sparse, iterates, problems, solve
 from bregman_kaczmarz._options import Method
-from bregman_kaczmarz._stages.partition import Partition
-from bregman_kaczmarz._stages.rows import CompiledRowSteps
-from bregman_kaczmarz._stages.stage import Task
+from bregman_kaczmarz._solver.partition import Partition
+from bregman_kaczmarz._solver.row_stage import CompiledRowSteps
+from bregman_kaczmarz._solver.stage import Task
 from bregman_kaczmarz._system.intake import as_system
 
 OPTIONS = [

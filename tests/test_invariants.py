@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from oracles import METHODS, CountSketch, Weighted
 
 from bregman_kaczmarz import Blocks, Gaussian, Rows, Sparse, iterates, solve
-from bregman_kaczmarz._stages.stage import Task, at_rest
-from bregman_kaczmarz._stages.sweeps import Sweeps, sweeps
+from bregman_kaczmarz._solver.stage import Task, at_rest
+from bregman_kaczmarz._solver.sweep_stage import Sweeps, sweeps
 from bregman_kaczmarz._system.intake import as_system
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)

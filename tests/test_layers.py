@@ -12,9 +12,8 @@ ALLOWED = {
     **dict.fromkeys(sorted(PAPER - {"_numbers"}), PAPER),
     "_compiled": {"_numbers"},
     "_system": PAPER | {"_compiled"},
-    "_algebra": PAPER | {"_compiled", "_system"},
-    "_stages": PAPER | {"_compiled", "_system", "_algebra"},
-    "_solver": PAPER | {"_compiled", "_system", "_algebra", "_stages"},
+    "_solver": PAPER | {"_compiled", "_system", "_auto"},
+    "_auto": PAPER | {"_compiled", "_system", "_solver"},
 }
 
 
@@ -38,7 +37,5 @@ def test_imports_point_one_way(part):
 
 def test_the_experiments_use_one_door():
     used = {name for path in PACKAGE.glob("_experiments/*.py") for name in imported(path)}
-    inner = {
-        name for name in used if name.startswith(("_compiled", "_stages", "_solver", "_system"))
-    }
+    inner = {name for name in used if name.startswith(("_auto", "_compiled", "_solver", "_system"))}
     assert inner == {"_solver.stopwatch.Stopwatch", "_solver.stopwatch.Track"}

@@ -6,12 +6,11 @@ from oracles import qp, reference_file, relative_error, thin
 from scipy import sparse
 
 from bregman_kaczmarz import ConvergenceWarning, Euclidean, Sparse, problems, read_matrix, solve
-from bregman_kaczmarz._algebra import fill, hessian, inverse
-from bregman_kaczmarz._algebra.hessian import DenseHessian, Hessian, SparseHessian
-from bregman_kaczmarz._solver import plan
-from bregman_kaczmarz._stages.interior import Interior
-from bregman_kaczmarz._stages.newton import Newton
-from bregman_kaczmarz._stages.stage import Task, at_rest, free_of_units
+from bregman_kaczmarz._auto import fill, hessian, inverse, plan
+from bregman_kaczmarz._auto.hessian import DenseHessian, Hessian, SparseHessian
+from bregman_kaczmarz._auto.interior import Interior
+from bregman_kaczmarz._auto.newton import Newton
+from bregman_kaczmarz._solver.stage import Task, at_rest, free_of_units
 from bregman_kaczmarz._system.damped import Damped
 from bregman_kaczmarz._system.intake import as_system
 

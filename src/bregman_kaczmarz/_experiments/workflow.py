@@ -82,7 +82,7 @@ def code(*patterns: str) -> str:
 
 def solver_code(*more: str) -> str:
     """Return a digest of the files that the runs depend on."""
-    folders = "_algebra", "_compiled", "_solver", "_stages", "_system"
+    folders = "_auto", "_compiled", "_solver", "_system"
     own = (f"_experiments/{name}.py" for name in ("__init__", "trials", *more))
     top = "[!_]*.py", "_checks.py", "_numbers.py", "_options.py"
     return code(*top, *(f"{folder}/*.py" for folder in folders), *own)

@@ -1,1 +1,1 @@
-"""From arguments to a result: request → problem → plan → run → result."""
+"""From arguments to a result: request → task → run → result; and the named methods as stages."""

@@ -7,25 +7,25 @@ import math
 
 import numpy as np
 
+from .._auto.default import Default
+from .._auto.fit import Fit
 from .._numbers import norm
 from .._options import Method
-from .._stages.rows import row_steps
-from .._stages.stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
-from .._stages.sweeps import sweeps
 from .._system.damped import Damped, Enlarged
 from .._system.potential import built_in, check_potential
 from .._system.system import System
 from ..methods import State
 from ..potentials import Sparse
 from ..sketches import Blocks, Rows
-from .default import Default
-from .fit import Fit
 from .observer import Observer
 from .request import Request
 from .result import Result
 from .resume import Checkpoint
+from .row_stage import row_steps
 from .run import Run
+from .stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
 from .status import Ending, describe
+from .sweep_stage import sweeps
 
 ROUGH = 2e-6  # a target above this share of ‖b‖ is taken for a level of noise
 

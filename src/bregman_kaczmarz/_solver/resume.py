@@ -9,11 +9,11 @@ import numpy as np
 
 from .._numbers import Array, Seed, norm
 from .._options import Options
-from .._stages.stage import Task, at_rest
 from .._system.system import System
 from ..methods import State
 from ..potentials import Potential
 from ..sketches import Blocks, Sketch
+from .stage import Task, at_rest
 
 SAME = 1e-10  # far above the rounding of a product, in whatever order it is summed
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numbers import Array, norm
-from .._stages.pace import ALARMING, NEAR
-from .._stages.stage import Stage, Stop, Task
 from ..methods import State
 from .observer import Observer
+from .pace import ALARMING, NEAR
 from .result import StageRecord
+from .stage import Stage, Stop, Task
 
 
 class Look(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numbers import Array, Indices
-from .._stages.stage import Stop
 from .._system.potential import typical_lam
 from ..potentials import Sparse
+from .stage import Stop
 
 LARGE_LAM = 100  # times the largest entry of x; a few times is all that sparsity needs
 DOUBTFUL, LEAST_DOUBT = 1e3, 1e-6  # an error is worth a word above 1e3·rtol, and above 1e-6

@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 
 from .._numbers import Matrix
 from .._options import METHODS
-from .._stages.rows import RowSteps
-from .._stages.sweeps import Sweeps
 from .._system.intake import as_system
 from .._system.operators import Block
 from .._system.stored import Stored
@@ -22,6 +20,8 @@ from ..methods import State, Step
 from ..sketches import Blocks, Rows
 from .job import Job
 from .request import Request
+from .row_stage import RowSteps
+from .sweep_stage import Sweeps
 
 
 def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:

@@ -9,14 +9,14 @@ import numpy as np
 from .._compiled.steps import first_under
 from .._numbers import Array, Matrix
 from .._options import MEMORY, Method
-from .._stages.partition import Partition
-from .._stages.rows import CompiledRowSteps
-from .._stages.stage import Task, at_rest
-from .._stages.sweeps import CompiledSweeps
 from .._system.intake import as_system
 from .._system.potential import check_potential
 from ..potentials import Sparse
 from ..sketches import Blocks
+from .partition import Partition
+from .row_stage import CompiledRowSteps
+from .stage import Task, at_rest
+from .sweep_stage import CompiledSweeps
 
 BATCH = 50_000  # steps whose rows are drawn at a time
 

@@ -12,14 +12,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._algebra.hessian import LEAST_MU, Hessian
-from .._algebra.inverse import REFINEMENTS, Inverse
-from .._algebra.scaled import EVIDENCE, Scaled, rescaled
 from .._numbers import EPS, Array, norm
+from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
 from .._system.potential import record
 from .._system.system import as_real
 from ..methods import State
-from .stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
+from .hessian import LEAST_MU, Hessian
+from .inverse import REFINEMENTS, Inverse
+from .scaled import EVIDENCE, Scaled, rescaled
 
 SAFETY, NEGLIGIBLE = 10, 1e-10  # an entry is taken for 0 below both: of its error, of the largest
 RANK = 1e-14  # singular values below this share of the largest are rounding

@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algebra.hessian import LEAST_MU, Hessian
-from .._algebra.scaled import EVIDENCE
 from .._compiled.records import Phi
 from .._numbers import Array, norm
+from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task
 from .._system.potential import feasible, primal, record, search
 from ..methods import State
-from .stage import FULL_ACCURACY, Stage, Stop, Task
+from .hessian import LEAST_MU, Hessian
+from .scaled import EVIDENCE
 
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
 INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of what the step gains

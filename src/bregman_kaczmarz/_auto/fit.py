@@ -9,18 +9,18 @@ import time
 import numpy as np
 from scipy import sparse
 
-from .._algebra.scaled import EVIDENCE, Scaled
 from .._numbers import EPS, Array, norm
-from .._stages.stage import Task, at_rest, in_own_units
+from .._solver.observer import Observer
+from .._solver.result import StageRecord
+from .._solver.run import Run
+from .._solver.stage import Task, at_rest, in_own_units
 from .._system.potential import built_in, typical_lam
 from .._system.system import System
 from ..methods import State
 from ..potentials import Euclidean, Potential, Sparse
 from .lineup import FINAL, Lineup
-from .observer import Observer
 from .plan import Facts
-from .result import StageRecord
-from .run import Run
+from .scaled import EVIDENCE, Scaled
 
 MARGIN = 0.01  # a fit that gets this far below the target may end there
 ACTIVE_SET_WORK = 3e8  # m·n·min(m, n), up to which hundreds of dense solves are affordable

@@ -12,11 +12,11 @@ import numpy as np
 
 from .._numbers import Array, norm
 from .._options import MEMORY
+from .._solver.stage import Stage, Task, at_rest
+from .._solver.sweep_stage import Sweeps, sweeps
 from .._system.damped import Damped, Enlarged
 from ..methods import State
 from ..sketches import Rows
-from .stage import Stage, Task, at_rest
-from .sweeps import Sweeps, sweeps
 
 FIRST_DAMP = 0.5  # of the typical row norm: too large is soon mended, too small fits the noise
 NEAR, AIM = 0.95, 0.6  # of the goal: damp stays below the first; y grows as damp falls, so aim low

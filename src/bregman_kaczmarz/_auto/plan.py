@@ -7,11 +7,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._algebra import fill
-from .._stages.stage import Task
+from .._solver.stage import Task
 from .._system import costs
 from .._system.damped import Damped
 from .._system.potential import typical_lam
+from . import fill
 
 # Work of factorising that needs no trial of sweeps. A sparse A is more often ill-conditioned,
 # and where one factor will do, it also shows errors in x that the residual hides.

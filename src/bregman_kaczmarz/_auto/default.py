@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._stages.stage import Stop, Task, at_rest, free_of_units
+from .._solver.request import Request
+from .._solver.run import Run
+from .._solver.stage import Stop, Task, at_rest, free_of_units
 from .._system.costs import SMALL
 from .._system.damped import Damped, Enlarged
 from .._system.potential import undamped
@@ -12,8 +14,6 @@ from ..potentials import Sparse
 from .fit import Fit
 from .lineup import Lineup
 from .plan import Facts
-from .request import Request
-from .run import Run
 
 LOOSEST = 1e-8  # the rtol of a least-squares solution that the caller did not ask for
 TINY_DAMP = 1e-3  # of the typical row norm; above it, rounding in 1/damp² does no harm

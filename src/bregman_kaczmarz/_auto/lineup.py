@@ -8,22 +8,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._algebra.fill import full_factor
-from .._algebra.hessian import DenseHessian, Hessian, SparseHessian
-from .._algebra.turned import Turned
 from .._options import MEMORY, Method
-from .._stages.direct import Direct, LeastNorm, Lsqr, Svd
-from .._stages.interior import Interior
-from .._stages.newton import Newton
-from .._stages.noise import DampedSweeps
-from .._stages.rows import row_steps
-from .._stages.stage import Stage, Stop
-from .._stages.support import Support
-from .._stages.sweeps import sweeps
+from .._solver.row_stage import row_steps
+from .._solver.run import Run
+from .._solver.stage import Stage, Stop
+from .._solver.sweep_stage import sweeps
 from ..methods import State
 from ..sketches import Blocks, Rows, Sketch
+from .direct import Direct, LeastNorm, Lsqr, Svd
+from .fill import full_factor
+from .hessian import DenseHessian, Hessian, SparseHessian
+from .interior import Interior
+from .newton import Newton
+from .noise import DampedSweeps
 from .plan import Facts, plan
-from .run import Run
+from .support import Support
+from .turned import Turned
 
 FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT
 ROW_TRIAL, ROW_SWEEPS = 4e6, 3  # row steps get that much work, or sweeps if those are more

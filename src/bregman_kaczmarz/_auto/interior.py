@@ -13,11 +13,11 @@ import math
 
 import numpy as np
 
-from .._algebra.hessian import Hessian, Solver
 from .._numbers import Array, norm
+from .._solver.stage import Stage, Stop, Task, at_rest
 from .._system.potential import record
 from ..methods import State
-from .stage import Stage, Stop, Task, at_rest
+from .hessian import Hessian, Solver
 
 MOST_STEPS = 100
 MU = 1e-13  # keeps the factorisation going where rows are dependent

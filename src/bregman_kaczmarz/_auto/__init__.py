@@ -1,0 +1,1 @@
+"""All that only the default method needs. Start at `default`, then read `plan`."""

@@ -1,1 +1,0 @@
-"""The ways to move x*, one file each."""
