@@ -9,7 +9,7 @@ from .._solver.run import Run
 from .._solver.stage import Stop, Task, at_rest, free_of_units
 from .._system.costs import SMALL
 from .._system.damped import Damped, Enlarged
-from .._system.potential import undamped
+from .._system.phi import undamped
 from ..potentials import Sparse
 from .fit import Fit
 from .lineup import Lineup

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from .._numbers import EPS, Array, norm
 from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
-from .._system.potential import record
+from .._system.phi import record
 from .._system.system import as_real
 from ..methods import State
 from .hessian import LEAST_MU, Hessian

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._compiled.matrix import column_counts
 from .._numbers import Indices, Matrix
 from .._system import costs
 from .._system.system import System
+from .kernels import column_counts
 
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
 CROWDED = 0.15  # the share of entries from which BLAS beats sparse products

@@ -14,7 +14,7 @@ from .._solver.observer import Observer
 from .._solver.result import StageRecord
 from .._solver.run import Run
 from .._solver.stage import Task, at_rest, in_own_units
-from .._system.potential import built_in, typical_lam
+from .._system.phi import built_in, typical_lam
 from .._system.system import System
 from ..methods import State
 from ..potentials import Euclidean, Potential, Sparse

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled.matrix import add_gram
 from .._numbers import Array, Matrix
 from .._system.system import System
 from .fill import crowded
+from .kernels import add_gram
 from .scaled import Scaled, rescaled
 
 Solver = Callable[[Array], Array]

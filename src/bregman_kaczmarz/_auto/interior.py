@@ -15,7 +15,7 @@ import numpy as np
 
 from .._numbers import Array, norm
 from .._solver.stage import Stage, Stop, Task, at_rest
-from .._system.potential import record
+from .._system.phi import record
 from ..methods import State
 from .hessian import Hessian, Solver
 

@@ -21,9 +21,10 @@ import numpy as np
 from .._compiled.records import Phi
 from .._numbers import Array, norm
 from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task
-from .._system.potential import feasible, primal, record, search
+from .._system.phi import record, search
 from ..methods import State
 from .hessian import LEAST_MU, Hessian
+from .moving import feasible, primal
 from .scaled import EVIDENCE
 
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats

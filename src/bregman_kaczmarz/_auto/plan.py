@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from .._solver.stage import Task
 from .._system import costs
 from .._system.damped import Damped
-from .._system.potential import typical_lam
+from .._system.phi import typical_lam
 from . import fill
 
 # Work of factorising that needs no trial of sweeps. A sparse A is more often ill-conditioned,

@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._compiled.matrix import gather
 from .._numbers import EPS, Array, Indices, norm
 from .._solver.stage import Stop, Task
 from .._system import costs
-from .._system.potential import feasible, restricted
 from .._system.stored import Stored
 from ..methods import State
 from .hessian import Hessian, Solver, cholesky
+from .kernels import gather
+from .moving import feasible, restricted
 from .newton import PROGRESS, Descent, Newton, minimise_psi, step_length
 
 MOST_STEPS = 40  # a sparse x is found in about ten

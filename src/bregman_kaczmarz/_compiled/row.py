@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from .._numbers import Array, Indices
 from .jit import inline
-from .potential import primal
 from .records import Damping, Equations, Phi
+from .shrinkage import primal
 from .typed import add_product, at, multiply_add, zero
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from .._numbers import NOISE, Array, Indices
 from . import row
 from .jit import inline, kernel
-from .potential import primal
 from .records import Equations, Phi, Scratch, Tally
+from .shrinkage import primal
 from .steps import prefetch_rows, widen
 from .typed import add_product, at, inner, multiply_add, subtract_from_two, zero
 

@@ -6,8 +6,8 @@ import math
 
 from .._numbers import DEPENDENT, EPS, NOISE, Array
 from .jit import inline
-from .potential import line_search, primal
 from .records import EM, EXACT, REM, Iterate, Line, Memory, Phi, Plane, Rule, Span
+from .shrinkage import line_search, primal
 from .typed import add_product, at, modulus, zero
 
 NEGLIGIBLE = 1e-40  # of ‖d‖; entries that no row renews would decay into slow subnormals

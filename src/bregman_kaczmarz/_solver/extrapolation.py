@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled.potential import expand
 from .._compiled.records import Phi
+from .._compiled.shrinkage import expand
 from .._numbers import DEPENDENT, Array, norm
-from .._system.potential import search
+from .._system.phi import search
 from ..line_search import line_search
 from ..potentials import Potential
 

@@ -12,7 +12,7 @@ from .._auto.fit import Fit
 from .._numbers import norm
 from .._options import Method
 from .._system.damped import Damped, Enlarged
-from .._system.potential import built_in, check_potential
+from .._system.phi import built_in, check_potential
 from .._system.system import System
 from ..methods import State
 from ..potentials import Sparse

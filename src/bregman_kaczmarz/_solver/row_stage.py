@@ -17,7 +17,7 @@ from .._numbers import Array, Indices, Matrix
 from .._options import METHODS, Method
 from .._system import costs
 from .._system.damped import Damped
-from .._system.potential import built_in, record
+from .._system.phi import built_in, record
 from .._system.system import as_real
 from ..methods import State, Step
 from ..sketches import Blocks, Gaussian, Sketch

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numbers import Array, norm
-from .._system.potential import bare, built_in, typical_lam
+from .._system.phi import bare, built_in, typical_lam
 from .._system.system import System
 from ..methods import State
 from ..potentials import Potential, Sparse

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numbers import Array, Indices
-from .._system.potential import typical_lam
+from .._system.phi import typical_lam
 from ..potentials import Sparse
 from .stage import Stop
 

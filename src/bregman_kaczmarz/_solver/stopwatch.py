@@ -10,7 +10,7 @@ from .._compiled.steps import first_under
 from .._numbers import Array, Matrix
 from .._options import MEMORY, Method
 from .._system.intake import as_system
-from .._system.potential import check_potential
+from .._system.phi import check_potential
 from ..potentials import Sparse
 from ..sketches import Blocks
 from .partition import Partition

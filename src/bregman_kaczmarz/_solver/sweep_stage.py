@@ -13,7 +13,7 @@ from .._compiled import sweep
 from .._compiled.records import Scratch, Tally, aligned
 from .._numbers import EPS, NOISE, Array, Indices, Matrix, dot, norm
 from .._system import costs
-from .._system.potential import built_in, record, undamped
+from .._system.phi import built_in, record, undamped
 from ..methods import State, Step
 from ..sketches import Blocks
 from .extrapolation import Directions, extrapolate

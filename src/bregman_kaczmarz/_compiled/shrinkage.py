@@ -142,13 +142,6 @@ def search_along(line: Line, noise: float, phi: Phi) -> float:
 
 
 @kernel
-def evaluate(z: Array, phi: Phi, x: Array, moving: Array) -> None:
-    """Fill x with ∇φ*(z), and `moving` with 1 where x follows z and 0 elsewhere."""
-    for j in range(len(z)):
-        x[j], moving[j] = primal(z[j], j, phi), moves(z[j], j, phi)
-
-
-@kernel
 def expand(z: Array, D: Array, phi: Phi, bent: Array, products: Array, hessian: Array) -> float:
     """For directions D, one a row: add Dx to `products`, and D·∇²φ*·Dᵀ to the lower `hessian`.
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import non_negative, number_array, real_array
-from .._compiled.potential import evaluate, search_along
 from .._compiled.records import Line, Phi
-from .._numbers import Array, Indices
+from .._compiled.shrinkage import search_along
+from .._numbers import Array
 from ..potentials import Euclidean, Potential, Sparse
 from .complex import Paired
 from .damped import Enlarged
-from .system import System, as_real
+from .system import System
 
 
 def undamped(phi: Potential) -> Potential:
@@ -59,43 +59,11 @@ def typical_lam(phi: Potential) -> float:
     return lam
 
 
-def restricted(phi: Phi, index: Indices) -> Phi:
-    """Return φ for some of the entries."""
-
-    def part(value: Any) -> Any:
-        return value[index] if isinstance(value, np.ndarray) else value
-
-    return phi._replace(lam=part(phi.lam), box=phi.box and tuple(map(part, phi.box)))
-
-
-def primal(z: Array, phi: Phi) -> tuple[Array, Array]:
-    """Return x = ∇φ*(z), and the eigenvalues of its derivative: 1 where x follows z, else 0.
-
-    A complex entry has two: along z, and across it, where x follows only in part.
-    """
-    if phi.paired:
-        size = np.abs(z.view(complex))
-        along = size >= phi.lam
-        across = np.divide(size - phi.lam, size, out=along * 1.0, where=along & (size > 0))
-        x = np.sign(z.view(complex)) * np.maximum(size - phi.lam, 0)
-        return as_real(x), np.column_stack([along, across]).reshape(-1)
-    x, moving = np.empty(len(z)), np.empty(len(z))
-    evaluate(z, phi, x, moving)
-    return x, moving
-
-
 def search(z: Array, v: Array, c: float, mu: float, noise: float, phi: Phi) -> float:
     """Minimise φ*(z + t·v) − t·c + μt²/2 over t. `noise` is the uncertainty of c."""
     if phi.paired:
         z, v = z.view(complex), v.view(complex)
     return search_along(Line(z, 0.0, v, v, c, mu), noise, phi)
-
-
-def feasible(v: Array, x: Array, phi: Phi) -> Array:
-    """Drop the entries of a direction that push x against a bound."""
-    if phi.box is None:
-        return v
-    return v * np.where(v > 0, x < phi.box[1], x > phi.box[0])
 
 
 def check_potential(phi: Potential, system: System) -> Potential:
