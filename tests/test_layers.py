@@ -1,6 +1,8 @@
 """Who may import whom."""
 
 import ast
+import subprocess
+import sys
 
 import pytest
 from oracles import ROOT
@@ -39,3 +41,19 @@ def test_the_experiments_use_one_door():
     used = {name for path in PACKAGE.glob("_experiments/*.py") for name in imported(path)}
     inner = {name for name in used if name.startswith(("_auto", "_compiled", "_solver", "_system"))}
     assert inner == {"_solver.stopwatch.Stopwatch", "_solver.stopwatch.Track"}
+
+
+def test_the_named_methods_run_without_the_default():
+    code = """
+import sys
+sys.modules["bregman_kaczmarz._auto"] = None  # as if the folder were gone
+import numpy, bregman_kaczmarz as bk
+A, b, x = bk.problems.gaussian(30, 10, 3)
+ridge = numpy.linalg.solve(A.T @ A + 4 * numpy.eye(10), A.T @ b)
+for method in "bk", "exact", "em", "rem", "heavy_ball", "sweep":
+    run = {"method": method, "beta": 0.3 if method == "heavy_ball" else None}
+    assert numpy.allclose(bk.solve(A, b, **run).x, x, atol=1e-6)
+    assert numpy.allclose(bk.solve(A, b, damp=2, **run).x, ridge, atol=1e-6)
+    assert next(bk.iterates(A, b, **run)).k == 1
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

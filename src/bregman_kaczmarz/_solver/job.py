@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import copy
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._auto.default import Default
-from .._auto.fit import Fit
 from .._numbers import norm
 from .._options import Method
 from .._system.damped import Damped, Enlarged
@@ -26,6 +25,9 @@ from .run import Run
 from .stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
 from .status import Ending, describe
 from .sweep_stage import sweeps
+
+if TYPE_CHECKING:
+    from .._auto.fit import Fit
 
 ROUGH = 2e-6  # a target above this share of ‖b‖ is taken for a level of noise
 
@@ -68,6 +70,8 @@ class Job:
         if request.damp:
             system, phi = Damped(system, request.damp), Enlarged(phi, system.n)
         elif request.least_squares:
+            from .._auto.fit import Fit
+
             self.fit = Fit(system, phi, self.target, request.cancelled)
             system = self.fit.system
         goal = self.target
@@ -115,6 +119,8 @@ class Job:
 
     def _run_default(self, run: Run) -> Stop:
         """Solve, and use up the steps with "rem" if the caller asked for steps and no goal."""
+        from .._auto.default import Default  # the named methods do without that folder
+
         default = Default(self.request, run, self.fit)
         reason, self.fit = default.solve(self.target), default.fit
         if self.target == 0 and self.request.max_steps is not None and not run.verdict():
