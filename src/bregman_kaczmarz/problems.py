@@ -80,32 +80,44 @@ def fan_beam(
     """
     from scipy.special import cosdg, sindg  # exact at multiples of 90°
 
-    size, rays = whole("size", size, 1), whole("rays", rays, 1)
-    views = np.atleast_1d(real_array("angles", angles))
-    if views.ndim != 1 or views.size == 0 or not np.isfinite(views).all():
-        raise ValueError("angles must be a non-empty vector of finite numbers")
+    size, views, rays = whole("size", size, 1), _angles(angles), whole("rays", rays, 1)
     if non_negative("distance", distance) <= np.sqrt(0.5):
         raise ValueError(f"distance must exceed √2/2 to clear the image, got {distance}")
     half_fan = np.degrees(np.arctan(1 / (2 * distance - 1)))
     offsets = half_fan * (2 * np.arange(rays) - (rays - 1)) / max(rays - 1, 1)
-    grid = np.arange(size + 1) - size / 2
 
     blocks = []
     for angle in views:
         x0, y0 = -distance * size * sindg(angle), distance * size * cosdg(angle)
         dx, dy = sindg(angle + offsets)[:, None], -cosdg(angle + offsets)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):  # rays parallel to the grid
-            crossings = np.hstack([(grid - x0) / dx, (grid - y0) / dy])
-        crossings = np.sort(np.where(np.isfinite(crossings), crossings, 0), axis=1)
-        length, middle = np.diff(crossings), (crossings[:, 1:] + crossings[:, :-1]) / 2
-        # Flooring gives a ray along a grid line to the pixel on its right, or above it.
-        column = np.floor(x0 + middle * dx + size / 2)
-        level = np.floor(y0 + middle * dy + size / 2)
-        keep = (length > 1e-10) & (column >= 0) & (column < size) & (level >= 0) & (level < size)
-        pixel = (column * size + size - 1 - level)[keep].astype(np.int32)
-        ray = np.nonzero(keep)[0].astype(np.int32)
-        blocks.append(sparse.csr_array((length[keep], (ray, pixel)), shape=(rays, size * size)))
+        blocks.append(_trace(size, x0, y0, dx, dy))
     return sparse.vstack(blocks, format="csr")
+
+
+def _angles(angles: ArrayLike) -> Array:
+    views = np.atleast_1d(real_array("angles", angles))
+    if views.ndim != 1 or views.size == 0 or not np.isfinite(views).all():
+        raise ValueError("angles must be a non-empty vector of finite numbers")
+    return views
+
+
+def _trace(size: int, x0: Array, y0: Array, dx: Array, dy: Array) -> Matrix:
+    """Return each ray's length in each pixel. It leaves (x0, y0) along the unit vector (dx, dy).
+
+    Each of the four is a number, or a column with an entry for each ray.
+    """
+    grid = np.arange(size + 1) - size / 2
+    with np.errstate(divide="ignore", invalid="ignore"):  # rays parallel to the grid
+        crossings = np.hstack([(grid - x0) / dx, (grid - y0) / dy])
+    crossings = np.sort(np.where(np.isfinite(crossings), crossings, 0), axis=1)
+    length, middle = np.diff(crossings), (crossings[:, 1:] + crossings[:, :-1]) / 2
+    # Flooring gives a ray along a grid line to the pixel on its right, or above it.
+    column = np.floor(x0 + middle * dx + size / 2)
+    level = np.floor(y0 + middle * dy + size / 2)
+    keep = (length > 1e-10) & (column >= 0) & (column < size) & (level >= 0) & (level < size)
+    pixel = (column * size + size - 1 - level)[keep].astype(np.int32)
+    ray = np.nonzero(keep)[0].astype(np.int32)
+    return sparse.csr_array((length[keep], (ray, pixel)), shape=(len(length), size * size))
 
 
 def phantom(size: int = 30) -> Array:
