@@ -58,3 +58,24 @@ def test_gaussian_plants_a_sparse_solution():
 def test_bad_arguments(make):
     with pytest.raises(ValueError, match=r"distance|angles|nonzeros|grid"):
         make()
+
+
+@pytest.mark.parametrize("rays", [4, 12])
+def test_parallel_beam_against_points_counted_along_each_ray(rays):
+    angles, t = np.array([0, 17, 90, 135, 250]), (np.arange(16_000) - 7999.5) / 1000
+    expected = []
+    for angle in np.radians(angles):
+        for offset in np.arange(rays) - (rays - 1) / 2:
+            x, y = (
+                offset * np.cos(angle) + t * np.sin(angle),
+                offset * np.sin(angle) - t * np.cos(angle),
+            )
+            expected.append(np.histogram2d(x, -y, bins=8, range=[(-4, 4)] * 2)[0].ravel() / 1000)
+    np.testing.assert_allclose(
+        problems.parallel_beam(8, angles, rays).toarray(), expected, atol=2e-3
+    )
+
+
+def test_parallel_beam_is_a_fan_from_far_away():
+    far = problems.fan_beam(7, [10, 100, 200], 8, distance=1e6)
+    assert abs(far - problems.parallel_beam(7, [10, 100, 200], 8)).max() < 1e-4

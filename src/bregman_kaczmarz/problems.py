@@ -9,7 +9,7 @@ from scipy import sparse
 from ._checks import generator, non_negative, real_array, whole
 from ._numbers import Array, Matrix, Seed
 
-__all__ = ["fan_beam", "gaussian", "phantom", "sparse_vector", "spline_fit"]
+__all__ = ["fan_beam", "gaussian", "parallel_beam", "phantom", "sparse_vector", "spline_fit"]
 
 
 def sparse_vector(n: int, nonzeros: int, *, seed: Seed = 0) -> Array:
@@ -94,6 +94,34 @@ def fan_beam(
     return sparse.vstack(blocks, format="csr")
 
 
+def parallel_beam(size: int, angles: ArrayLike, rays: int) -> Matrix:
+    """Build the matrix of parallel-beam tomography: `fan_beam` with the source far away.
+
+    Parameters
+    ----------
+    size : int
+        The image has size × size pixels, centred on the axis of rotation.
+    angles : array_like of shape (views,)
+        Where the rays come from, in degrees, counter-clockwise from straight above.
+    rays : int
+        Rays per view, a pixel apart and centred on the axis. At angle 0 they count from the left.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array of shape (views * rays, size * size)
+        Entries, rows and pixels are as in `fan_beam`.
+    """
+    from scipy.special import cosdg, sindg  # exact at multiples of 90°
+
+    size, views, rays = whole("size", size, 1), _angles(angles), whole("rays", rays, 1)
+    offsets = np.arange(rays)[:, None] - (rays - 1) / 2
+    blocks = [
+        _trace(size, offsets * cos, offsets * sin, sin, -cos)
+        for sin, cos in zip(sindg(views), cosdg(views), strict=True)
+    ]
+    return sparse.vstack(blocks, format="csr")
+
+
 def _angles(angles: ArrayLike) -> Array:
     views = np.atleast_1d(real_array("angles", angles))
     if views.ndim != 1 or views.size == 0 or not np.isfinite(views).all():
@@ -121,7 +149,7 @@ def _trace(size: int, x0: Array, y0: Array, dx: Array, dy: Array) -> Matrix:
 
 
 def phantom(size: int = 30) -> Array:
-    """Draw a test image for `fan_beam`: a ring around three discs, on a zero background.
+    """Draw a test image for tomography: a ring around three discs, on a zero background.
 
     Parameters
     ----------
