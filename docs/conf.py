@@ -9,13 +9,13 @@ project = html_title = "bregman-kaczmarz"
 author = "the bregman-kaczmarz developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 
-# The paper's three files, and the others that the notebooks link to.
+# The core, and the others that the notebooks link to.
 SHOWN = (
     "potentials",
     "sketches",
     "methods",
-    "_solver/sweep_stage",
-    "_solver/extrapolation",
+    "line_search",
+    "sweeps",
     "_system/damped",
     "_auto/plan",
 )

@@ -65,9 +65,8 @@ def sweeps(A, b, lam, order, count, memory=4):
 
 
 # %% [markdown]
-# The library's is `method="sweep"`, in [sweeps.py](../src/bregman_kaczmarz/_solver/sweep_stage.py) and
-# [extrapolation.py](../src/bregman_kaczmarz/_solver/extrapolation.py). It also guards against directions
-# that are lost in rounding. Its steps still count rows, so a sweep ends at every 40th here.
+# The library's is `method="sweep"`, in [sweeps.py](../src/bregman_kaczmarz/sweeps.py). It also guards
+# against directions that are lost in rounding. Its steps still count rows, so a sweep ends at every 40th here.
 
 # %%
 rng = np.random.default_rng(0)

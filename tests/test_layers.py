@@ -9,10 +9,10 @@ from oracles import ROOT
 
 PACKAGE = ROOT / "src/bregman_kaczmarz"
 SHARED = {"_checks", "_numbers", "_options"}
-PAPER = {"potentials", "sketches", "methods", "line_search"} | SHARED
+PAPER = {"potentials", "sketches", "methods", "line_search", "sweeps"} | SHARED
 ALLOWED = {
     **dict.fromkeys(sorted(PAPER - {"_numbers"}), PAPER),
-    "_compiled": {"_numbers"},
+    "_compiled": {"_numbers", "sweeps"},
     "_system": PAPER | {"_compiled"},
     "_solver": PAPER | {"_compiled", "_system", "_auto"},
     "_auto": PAPER | {"_compiled", "_system", "_solver"},

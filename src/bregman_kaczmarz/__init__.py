@@ -1,7 +1,8 @@
 """Minimal error momentum Bregman-Kaczmarz: minimise φ(x) subject to Ax = b.
 
 An implementation of Lorenz and Winkler, arXiv:2307.15435. The names below are the public
-interface. To read the algorithms, start at `potentials`, `sketches` and `methods`.
+interface. To read the algorithms, start at `potentials`, `sketches` and `methods`, and go on to
+`line_search` and `sweeps`.
 """
 
 from . import problems

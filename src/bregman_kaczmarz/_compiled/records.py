@@ -97,14 +97,6 @@ class Scratch(NamedTuple):
     member: Array
 
 
-class Tally(NamedTuple):
-    """Sums over the steps of a sweep: s = −Σt·c, Σ‖t·a‖², and the squared residuals seen."""
-
-    s: float
-    effort: float
-    seen: float
-
-
 class Line(NamedTuple):
     """The points z + shift·a + t·v, on which φ*(·) − t·c + μt²/2 is to be minimised."""
 

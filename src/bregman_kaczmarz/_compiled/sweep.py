@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from .._numbers import NOISE, Array, Indices
+from ..sweeps import Tally
 from . import row
 from .jit import inline, kernel
-from .records import Equations, Phi, Scratch, Tally
+from .records import Equations, Phi, Scratch
 from .shrinkage import primal
 from .steps import prefetch_rows, widen
 from .typed import add_product, at, inner, multiply_add, subtract_from_two, zero

@@ -1,22 +1,25 @@
-"""`method="sweep"`: sweeps of Algorithm 1 in an order shuffled once, each then extrapolated."""
+"""`method="sweep"`: sweeps of Algorithm 1 in an order shuffled once, each ended by momentum."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
+import operator
 import time
 from collections.abc import Callable
 
 import numpy as np
 
 from .._compiled import sweep
-from .._compiled.records import Scratch, Tally, aligned
-from .._numbers import EPS, NOISE, Array, Indices, Matrix, dot, norm
+from .._compiled.records import Scratch, aligned
+from .._compiled.shrinkage import expand
+from .._numbers import Array, Indices, Matrix
 from .._system import costs
-from .._system.phi import built_in, record, undamped
+from .._system.phi import built_in, record, search, undamped
 from ..methods import State, Step
+from ..potentials import Potential
 from ..sketches import Blocks
-from .extrapolation import Directions, extrapolate
+from ..sweeps import Conjugate, Directions, Tally, basic_step, end_sweep
 from .pace import NEAR
 from .partition import Partition
 from .stage import Stage, Stop, Task
@@ -24,6 +27,7 @@ from .stage import Stage, Stop, Task
 LEAST_SWEEPS = 2000  # in the default limit on steps
 ROUTINE = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
 FEW = 50  # sweeps left that need no judging
+PIECE = 512  # entries of each direction that a kernel holds in the cache at a time
 PLATEAU = 0.05  # of a rival's cost, spent in the hope that a plateau ends
 
 
@@ -39,6 +43,25 @@ class SweepState(State):
     done: int  # sweeps
 
 
+class Shrinkage(Conjugate):
+    """Answers in compiled code, for a built-in φ."""
+
+    def __init__(self, phi: Potential, n: int) -> None:
+        super().__init__(phi)
+        self.record = record(phi, n)
+
+    def expand(self, x_dual: Array, D: Array) -> tuple[float, Array, Array]:
+        """Return ‖x‖, Dx, and the lower triangle of the Hessian."""
+        kind = complex if self.record.paired else float
+        Dx, hessian, room = np.zeros(len(D)), np.zeros((len(D), len(D))), np.empty(PIECE, kind)
+        xx = expand(x_dual.view(kind), D.view(kind), self.record, room, Dx, hessian)
+        return xx**0.5, Dx, hessian
+
+    def search(self, x_dual: Array, v: Array, s: float, noise: float) -> float:
+        """Return the t that minimises φ*(x* + t·v) − t·s."""
+        return search(x_dual, v, s, 0.0, noise, self.record)
+
+
 class Sweeps(Stage):
     """Takes sweeps in plain NumPy, for any φ. `cost` is the rough work of one sweep."""
 
@@ -52,8 +75,7 @@ class Sweeps(Stage):
         super().__init__(task, start)
         self.system, self.memory, n = task.system, memory, task.system.n
         self.partition = Partition(sketch, self.system)
-        self.compiled = record(task.phi, n) if built_in(task.phi) else None
-        # Row 0 is the total of the present sweep. The others are kept updates, in a ring.
+        self.conjugate = Shrinkage(task.phi, n) if built_in(task.phi) else Conjugate(task.phi)
         D = aligned(np.zeros((memory + 1, n)))
         self.directions = Directions(D, *np.zeros((3, memory + 1)))
         self.z, self.d = aligned(start.x_dual), D[0]
@@ -64,7 +86,7 @@ class Sweeps(Stage):
             self.tally = start.tally
         else:
             self.order, self.position, self.done = self.partition.shuffled(rng), 0, 0
-            self.tally = Tally(0.0, 0.0, 0.0)
+            self.tally = Tally()
         self.sweep, self.first = len(self.order), self.k
         self.cost = self._prepare() + costs.TURN + costs.NUMPY_ENTRY * n
         self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
@@ -96,27 +118,21 @@ class Sweeps(Stage):
 
     def _run(self, picks: Indices) -> None:
         for block in picks:
-            self._plain_step(*self.system.sketched(self.partition.rows(block)))
+            self._basic_step(*self.system.sketched(self.partition.rows(block)))
 
-    def _plain_step(self, SA: Matrix, Sb: Array) -> tuple[Array, float, float]:
-        """Take the adaptive step of Algorithm 1; return its gradient, α and s."""
-        r = SA @ self.task.phi.grad_conjugate(self.z) - Sb
-        gradient = SA.T @ r
-        rr, gg, alpha = dot(r, r), dot(gradient, gradient), 0.0
-        # On dependent rows, a step along rounding noise can be a long one.
-        if gg > 0 and (len(r) == 1 or rr > NOISE**2 * dot(Sb, Sb)):
-            alpha = self.task.phi.sigma * rr / gg
-        own_s, (s, effort, seen) = -alpha * dot(r, Sb), self.tally
+    def _basic_step(self, SA: Matrix, Sb: Array) -> tuple[Array, float, float]:
+        """Take a step of the sweep; return its gradient, α and s."""
+        gradient, alpha, gained = basic_step(self.z, SA, Sb, self.task.phi)
         change = -alpha * gradient
         self.z += change
         self.d += change
-        self.tally = Tally(s + own_s, effort + alpha**2 * gg, seen + rr)
-        return gradient, alpha, own_s
+        self.tally = Tally(*map(operator.add, self.tally, gained))
+        return gradient, alpha, gained.s
 
     def step(self) -> Step:
-        """Take one step, and show it. The last of a sweep includes the extrapolation."""
+        """Take one step, and show it. The last of a sweep includes the momentum."""
         SA, Sb = self.system.sketched(self.partition.rows(self.order[self.position]))
-        gradient, alpha, s = self._plain_step(SA, Sb)
+        gradient, alpha, s = self._basic_step(SA, Sb)
         d, self.k, self.position = -alpha * gradient, self.k + 1, self.position + 1
         if self.position == self.sweep:
             more_d, more_s = self._end_sweep()
@@ -128,22 +144,11 @@ class Sweeps(Stage):
         )
 
     def _end_sweep(self) -> tuple[Array, float]:
-        """Extrapolate, and keep the whole update; return the extrapolation's own d and s."""
-        D, S, lengths, errors = self.directions
-        S[0], lengths[0] = self.tally.s, norm(self.d)
-        # Steps that cancel still leave their rounding errors.
-        errors[0] = self.system.eps * math.hypot(math.sqrt(self.tally.effort), lengths[0])
-        c, d = extrapolate(self.task.phi, self.compiled, self.z, self.directions)
-        s = float(c @ S)
-        self.z += d
-        if self.memory:
-            slot = 1 + self.done % self.memory
-            c[0] += 1  # the plain sweep is part of the update
-            np.add(D[0], d, out=D[slot])
-            S[slot], lengths[slot] = S[0] + s, norm(D[slot])
-            errors[slot] = math.hypot(norm(c * errors), EPS * lengths[slot])
-        self.d[:], self.done = 0, self.done + 1
-        self.seen, self.tally, self.position = math.sqrt(self.tally.seen), Tally(0.0, 0.0, 0.0), 0
+        """Add the momentum, and return its own d and s."""
+        eps = self.system.eps
+        d, s = end_sweep(self.z, self.directions, self.tally, self.done, self.conjugate, eps)
+        self.seen, self.tally = math.sqrt(self.tally.seen), Tally()
+        self.position, self.done = 0, self.done + 1
         return d, s
 
     def state(self) -> State:

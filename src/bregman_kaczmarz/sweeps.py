@@ -1,0 +1,127 @@
+"""Momentum over sweeps in plain NumPy. It is our own method, on the paper's principle.
+
+A sweep takes the step of Algorithm 1 on each row or block in turn. The invariant s = ⟨d, x̂⟩
+is linear, so it holds for the total d of a sweep, and for any sum of such totals. With a few
+of them as the rows of D, and S = Dx̂, the Bregman distance from x* + Dᵀc to x̂ is
+
+    h(c) = φ*(x* + Dᵀc) − ⟨c, S⟩ + const,    with    ∇h = Dx − S.
+
+From where the sweep has ended, one Newton step on c and an exact line search lower it.
+For Euclidean φ this is the Gearhart-Koshy acceleration, as generalised by Rieger.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._numbers import DEPENDENT, EPS, NOISE, Array, Matrix, dot, norm
+from .line_search import line_search
+from .potentials import Potential
+
+PROBE = 1e-6  # of ‖x*‖: a finite difference, far above rounding and below most kinks
+TRUST = 4  # a gap counts only at this many times its rounding error
+
+
+class Tally(NamedTuple):
+    """Sums over the steps of a sweep: s, the steps' squared lengths, their squared residuals."""
+
+    s: float = 0.0
+    effort: float = 0.0
+    seen: float = 0.0
+
+
+class Directions(NamedTuple):
+    """D of shape (1 + memory, n); S = Dx̂; the norm of each row of D, and its rounding error.
+
+    Row 0 is the total of the present sweep. The others are earlier updates of x*.
+    """
+
+    D: Array
+    S: Array
+    lengths: Array
+    errors: Array
+
+
+class Conjugate:
+    """What the momentum needs to know of φ*, found from ∇φ* alone."""
+
+    def __init__(self, phi: Potential) -> None:
+        self.phi = phi
+
+    def expand(self, x_dual: Array, D: Array) -> tuple[float, Array, Array]:
+        """Return ‖x‖, Dx, and the Hessian D·∇²φ*·Dᵀ of h, of which the lower triangle counts."""
+        x, size = self.phi.grad_conjugate(x_dual), PROBE * norm(x_dual)
+        changes = []
+        for d in D:
+            t = size / norm(d) if d.any() and size else 1.0
+            changes.append((self.phi.grad_conjugate(x_dual + t * d) - x) / t)
+        return norm(x), D @ x, D @ np.transpose(changes)
+
+    def search(self, x_dual: Array, v: Array, s: float, noise: float) -> float:
+        """Return the t that minimises φ*(x* + t·v) − t·s."""
+        return line_search(self.phi, x_dual, v, s, noise)
+
+
+def basic_step(x_dual: Array, SA: Matrix, Sb: Array, phi: Potential) -> tuple[Array, float, Tally]:
+    """Algorithm 1 with the adaptive step size: return ∇f_S, α, and what the sweep's sums gain."""
+    r = SA @ phi.grad_conjugate(x_dual) - Sb
+    gradient = SA.T @ r
+    rr, gg, alpha = dot(r, r), dot(gradient, gradient), 0.0
+    # On dependent rows, a step along rounding noise can be a long one.
+    if gg > 0 and (len(r) == 1 or rr > NOISE**2 * dot(Sb, Sb)):
+        alpha = phi.sigma * rr / gg
+    return gradient, alpha, Tally(-alpha * dot(r, Sb), alpha**2 * gg, rr)
+
+
+def momentum(x_dual: Array, directions: Directions, conjugate: Conjugate) -> tuple[Array, Array]:
+    """Return coefficients c that lower h, and the step Dᵀc."""
+    D, S, lengths, errors = directions
+    size, Dx, hessian = conjugate.expand(x_dual, D)
+    lengths = np.where(lengths > 0, lengths, 1)
+    error = errors * max(size, (np.abs(S) / lengths).max())  # times ‖x̂‖, as far as it is known
+    c = _newton_step(hessian, S - Dx, error, lengths, conjugate.phi.sigma)
+    v = np.einsum("i,ij", c, D)
+    t = conjugate.search(x_dual, v, float(c @ S), TRUST * norm(c * error))
+    v *= t
+    return t * c, v
+
+
+def _newton_step(hessian: Array, gaps: Array, error: Array, lengths: Array, sigma: float) -> Array:
+    """Solve hessian·c = gaps, leaving out each combination whose gap is rounding noise."""
+    from scipy.linalg import lapack  # on so small a matrix, NumPy's checks would dominate
+
+    unit = hessian / np.outer(lengths, lengths)
+    if not np.isfinite(unit).all():  # the run has diverged
+        return np.zeros(len(gaps))
+    curvatures, V, _ = lapack.dsyev(unit, lower=True)
+    along = (gaps / lengths) @ V
+    along[along**2 <= (TRUST * error / lengths) ** 2 @ V**2] = 0
+    # Where no entry moves there is no curvature, and the line search sets the length.
+    return V @ (along / np.maximum(curvatures, DEPENDENT / sigma)) / lengths
+
+
+def end_sweep(
+    x_dual: Array, directions: Directions, tally: Tally, done: int, conjugate: Conjugate, eps: float
+) -> tuple[Array, float]:
+    """Add the momentum to x*, and keep the whole update in place of the oldest; all in place.
+
+    `done` sweeps came before this one, and `eps` is the relative rounding error of a step.
+    Returns the momentum's own d and s.
+    """
+    D, S, lengths, errors = directions
+    S[0], lengths[0] = tally.s, norm(D[0])
+    errors[0] = eps * math.hypot(math.sqrt(tally.effort), lengths[0])  # also of steps that cancel
+    c, d = momentum(x_dual, directions, conjugate)
+    s = float(c @ S)
+    x_dual += d
+    if memory := len(D) - 1:
+        oldest = 1 + done % memory
+        c[0] += 1  # the sweep itself is part of the update
+        np.add(D[0], d, out=D[oldest])
+        S[oldest], lengths[oldest] = S[0] + s, norm(D[oldest])
+        errors[oldest] = math.hypot(norm(c * errors), EPS * lengths[oldest])
+    D[0] = 0
+    return d, s
