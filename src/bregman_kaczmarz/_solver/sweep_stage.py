@@ -1,4 +1,4 @@
-"""`method="sweep"`: sweeps of Algorithm 1 in an order shuffled once, each ended by momentum."""
+"""`method="sweep"`: the sweeps of `sweeps.py` as a stage, in plain NumPy or compiled."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from .._compiled.records import Scratch, aligned
 from .._compiled.shrinkage import expand
 from .._numbers import Array, Indices, Matrix
 from .._system import costs
+from .._system.damped import Damped
 from .._system.phi import built_in, record, search, undamped
 from ..methods import State, Step
 from ..potentials import Potential
@@ -73,7 +74,7 @@ class Sweeps(Stage):
         self, task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
     ) -> None:
         super().__init__(task, start)
-        self.system, self.memory, n = task.system, memory, task.system.n
+        self.system, self.memory, self.rng, n = task.system, memory, rng, task.system.n
         self.partition = Partition(sketch, self.system)
         self.conjugate = Shrinkage(task.phi, n) if built_in(task.phi) else Conjugate(task.phi)
         D = aligned(np.zeros((memory + 1, n)))
@@ -149,6 +150,9 @@ class Sweeps(Stage):
         d, s = end_sweep(self.z, self.directions, self.tally, self.done, self.conjugate, eps)
         self.seen, self.tally = math.sqrt(self.tally.seen), Tally()
         self.position, self.done = 0, self.done + 1
+        # A fixed order is a little better for exact data, but damped sweeps hardly converge in it.
+        if isinstance(self.system, Damped):
+            self.order = self.partition.shuffled(self.rng)
         return d, s
 
     def state(self) -> State:
