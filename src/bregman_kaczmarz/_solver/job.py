@@ -163,7 +163,7 @@ class Job:
             reason=reason,
             steps=run.k,
             residual=residual,
-            impossible=np.unique(system.impossible // given.width)
+            impossible=np.unique(system.impossible // given.height)
             if barred
             else system.impossible[:0],
             phi=request.potential if isinstance(request.potential, Sparse) else None,

@@ -20,7 +20,7 @@ class Partition:
 
     def __init__(self, sketch: Blocks, system: System) -> None:
         self.size, self.order, self.starts = (
-            min(sketch.size * system.width, system.m),
+            min(sketch.size * system.height, system.m),
             sketch.order,
             system.starts,
         )

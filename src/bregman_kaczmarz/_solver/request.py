@@ -69,7 +69,7 @@ class Request:
 
     def check_against(self, system: System) -> None:
         """Refuse what does not work with this kind of A."""
-        if system.width == 2 and not (self.sketch is None or isinstance(self.sketch, Blocks)):
+        if system.height == 2 and not (self.sketch is None or isinstance(self.sketch, Blocks)):
             raise ValueError(f"sketch {self.sketch!r} does not work with complex A or b")
         if system.stored:
             return

@@ -21,7 +21,7 @@ from .system import as_real
 class Complex(Stored):
     """A matrix in complex128."""
 
-    width = 2
+    width = height = 2
 
     def __init__(self, A: Matrix) -> None:
         super().__init__(A)

@@ -25,7 +25,7 @@ class Damped(System):
         self.base, self.damp, self.m, self.n = base, damp, base.m, base.n + base.m
         self.norms2, self.entries, self.starts = base.norms2 + damp**2, base.entries, base.starts
         self.stored, self.dense, self.eps = base.stored, base.dense, base.eps
-        self.width = base.width
+        self.width, self.height = base.width, base.height
         self.shared = base.shared.once(("damp", damp), Shared)
         self.b = self.whole_b = base.whole_b
         self.b_norm, self.floor, self.impossible = base.b_norm, 0.0, base.impossible[:0]

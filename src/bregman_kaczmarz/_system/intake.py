@@ -26,7 +26,7 @@ def as_systems(A: Matrix, b: ArrayLike) -> list[System]:
         raise ValueError(f"A is empty: its shape is {A.shape}")
     rhs = _columns(b, A.shape[0])
     system = _lay_out(A, np.iscomplexobj(rhs))
-    rows = as_real(rhs.T.astype(complex if system.width == 2 else float, order="C"))
+    rows = as_real(rhs.T.astype(complex if system.height == 2 else float, order="C"))
     if len(rows) == 1:
         return [system.with_rhs(rows[0])]
     B = np.where(system.norms2[:, None] > 0, rows.T, 0)

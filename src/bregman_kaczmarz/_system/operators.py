@@ -125,7 +125,7 @@ class Operators(System):
     def __init__(self, A: Matrix, complex_b: bool) -> None:
         given = A.blocks if isinstance(A, Stack) else [A]
         names = [f"block {i} of A" for i in range(len(given))] if isinstance(A, Stack) else ["A"]
-        self.width = 2 if complex_b or any(map(_is_complex, given)) else 1
+        self.width = self.height = 2 if complex_b or any(map(_is_complex, given)) else 1
         self.m, self.n, self.shared = (
             self.width * int(A.shape[0]),
             self.width * int(A.shape[1]),

@@ -46,8 +46,9 @@ class System:
         Whether the entries can be read; whether all of them are stored.
     starts : ndarray of int, or None
         If a step cannot choose its rows: the first row of each block, and then m.
-    width : int
-        Real numbers to each of the caller's: 2 if those are complex, the real part first.
+    width, height : int
+        Consecutive real unknowns, and real rows, to each of the caller's: 2 if those are
+        complex, the real part first. The rows are complex whenever the unknowns are.
     eps : float
         The relative rounding error of a product.
     family : tuple of ndarray and int, or None
@@ -70,7 +71,7 @@ class System:
     floor: float
     b_norm: float
     shared: Shared
-    stored, dense, eps, width = False, False, EPS, 1
+    stored, dense, eps, width, height = False, False, EPS, 1, 1
     starts: Indices | None = None
     family: tuple[Array, int] | None = None
 
@@ -90,7 +91,7 @@ class System:
         return other
 
     def native(self, v: Array) -> Array:
-        """View a real vector as the caller's kind of numbers."""
+        """View a real vector as the kind of numbers that the caller's x holds."""
         return v if self.width == 1 else np.ascontiguousarray(v).view(complex)
 
     @property
