@@ -76,6 +76,13 @@ def whole(name: str, value: object, least: int) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
+def flag(name: str, value: object) -> bool:
+    """Check for True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     """Check for one of a few words."""
     if not isinstance(value, str) or value not in choices:

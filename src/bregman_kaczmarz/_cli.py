@@ -72,6 +72,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--atol", type=float, default=0.0, help="or stop at this norm of the noise in b")
     add("--least-squares", action="store_true", help="for a system that has no solution")
     add("--damp", type=float, help="add |Ax - b|^2/(2 damp^2) in place of Ax = b (default 0)")
+    add("--real", action="store_true", help="keep x real although A or b is complex")
     add("--workers", type=int, default=1, help="threads for the columns of b (default 1)")
     add("--max-steps", type=float, help="default: a few seconds of work")
 
@@ -152,6 +153,7 @@ def _solve(args: argparse.Namespace) -> int:
         "atol",
         "least_squares",
         "damp",
+        "real",
         "max_steps",
         "seed",
         "workers",
@@ -214,6 +216,7 @@ def _as_flags(message: str) -> str:
     """Reword the library's advice for the command line."""
     for keyword, flag in {
         "least_squares=True": "--least-squares",
+        "real=True": "--real",
         "method='auto'": "--method auto",
         "set atol": "set --atol",
         "aise rtol": "aise --rtol",

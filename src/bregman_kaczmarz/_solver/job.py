@@ -50,7 +50,7 @@ class Job:
         self.past = request.resume._checkpoint if request.resume else None
         self.reference = given.b
         if self.past:
-            self.past.check(given)
+            self.past.check(given, bool(request.real))
         if not given.b_norm:
             x = self.past.state.x if self.past else self.phi.grad_conjugate(np.zeros(given.n))
             self.reference = given.residual(x[: given.n])
@@ -206,4 +206,6 @@ class Job:
             b=self.given.b,
             misfit=run.observer.misfit,
             norms2=self.given.norms2,
+            real=bool(request.real),
+            layout=(self.given.height, self.given.width),
         )

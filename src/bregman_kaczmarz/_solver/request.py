@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_seed, generator, non_negative, whole
+from .._checks import check_seed, flag, generator, non_negative, whole
 from .._numbers import Seed
 from .._options import Method, Options, choose_method
 from .._system.system import System
@@ -28,6 +28,7 @@ class Request:
     seed: Seed
     max_steps: int | None
     damp: float | None = None
+    real: bool | None = None
     rtol: float = 0.0
     atol: float = 0.0
     least_squares: bool | None = None
@@ -45,6 +46,7 @@ class Request:
         self.potential = Euclidean() if self.phi is None else self.phi
         self.rtol, self.atol = non_negative("rtol", self.rtol), non_negative("atol", self.atol)
         self.damp = 0.0 if self.damp is None else non_negative("damp", self.damp)
+        self.real = self.real is not None and flag("real", self.real)
         if self.max_steps is not None:
             self.max_steps = whole("max_steps", self.max_steps, 0)
         if self.record_every is not None:
@@ -86,7 +88,7 @@ class Request:
             raise TypeError(f"resume must be a Result of solve, got {type(resume).__name__}")
         past = resume._checkpoint
         self.options, self.seed = past.fill_in(self.options), copy.deepcopy(past.seed)
-        for name in "phi", "sketch", "least_squares", "damp":
+        for name in "phi", "sketch", "least_squares", "damp", "real":
             if getattr(self, name) is None:
                 setattr(self, name, getattr(past, name))
 

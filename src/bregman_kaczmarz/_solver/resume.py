@@ -34,6 +34,8 @@ class Checkpoint(NamedTuple):
     b: Array  # as given; with `misfit` and `norms2`, enough to notice another A
     misfit: float
     norms2: Array
+    real: bool = False
+    layout: tuple[int, int] | None = None  # the system's height and width; older results lack it
 
     def fill_in(self, options: Options) -> Options:
         """Complete a method's options from the old ones, unless it is another method."""
@@ -42,8 +44,17 @@ class Checkpoint(NamedTuple):
         old = self.options._replace(tol=None) if options.momentum == "carried" else self.options
         return old._replace(**{k: v for k, v in options._asdict().items() if v is not None})
 
-    def check(self, system: System) -> None:
-        """Refuse another A."""
+    def check(self, system: System, real: bool) -> None:
+        """Refuse other kinds of numbers, or another A."""
+        height, width = self.layout or (system.height, system.width)
+        if width != system.width and real != self.real:
+            raise ValueError(f"resume comes from a run with real={self.real}, which cannot change")
+        if height != system.height:
+            then, now = ("real", "complex") if height == 1 else ("complex", "real")
+            raise ValueError(
+                f"resume comes from a run on {then} data, but now b or A is {now}; "
+                "start anew, or give b a complex dtype in both runs"
+            )
         x = self.state.x[: system.n]
         same = self.shape == (system.m, system.n)
         if same:

@@ -34,6 +34,7 @@ def solve(
     seed: Seed = 0,
     least_squares: bool | None = None,
     damp: float | None = None,
+    real: bool | None = None,
     resume: Result | None = None,
     record_every: int | None = None,
     callback: Callable[[Progress], object] | None = None,
@@ -55,7 +56,7 @@ def solve(
         needs `matvec` and `rmatvec`; to the methods it is one block.
     b : array_like of shape (m,) or (m, k)
         Each of several columns is solved as if alone, but the work on A is shared.
-        If A or b is complex, so is x; shrinkage then acts on the modulus.
+        If A or b is complex, so is x, unless `real` is set; shrinkage acts on the modulus.
     phi : Potential, default Euclidean()
     method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
         "bk", "em" and "rem" are Algorithms 1, 2 and 3; "exact" is the exact-step method.
@@ -76,11 +77,14 @@ def solve(
     damp : float, default 0
         Minimise φ(x) + ‖Ax − b‖²/(2·damp²) instead; for `Euclidean` this is the `damp` of
         SciPy's `lsqr`. The stopping rule is then that of the system Ax + damp·u = b.
+    real : bool, default False
+        Keep x real although A or b is complex; bounds then apply. An operator is given real
+        vectors. With real A and b this has no effect.
     resume : Result, optional
         Continue a run on the same A, with its random stream. `phi`, `sketch`,
-        `least_squares`, `damp`, the method and its options default to that run's. They may be
-        changed, and so may b; but a change of `damp`, or any change while momentum had not
-        converged, starts again from 0.
+        `least_squares`, `damp`, `real`, the method and its options default to that run's. All
+        but `real` may be changed, and so may b; but a change of `damp`, or any change while
+        momentum had not converged, starts again from 0.
     record_every : int, optional
         Record the residual in `Result.history` at this spacing. The iterates do not change.
     callback : callable, optional
@@ -128,9 +132,9 @@ def solve(
     request = Request(
         phi, sketch, options, seed, max_steps, damp=damp, rtol=rtol, atol=atol, resume=resume,
         least_squares=least_squares, record_every=record_every, callback=callback,
-        progress=progress,
+        progress=progress, real=real,
     )  # fmt: skip
-    workers, systems = whole("workers", workers, 1), as_systems(A, b)
+    workers, systems = whole("workers", workers, 1), as_systems(A, b, bool(request.real))
     request.check_count(len(systems))
     if len(systems) == 1:
         result, warn = Job(request, systems[0]).finish()
@@ -151,6 +155,7 @@ def iterates(
     max_steps: int | None = None,
     seed: Seed = 0,
     damp: float | None = None,
+    real: bool = False,
     step_size: str | None = None,
     beta: float | None = None,
     momentum: str | None = None,
@@ -185,4 +190,4 @@ def iterates(
     """
     one_of("method", method, NAMED)
     options = Options(method, step_size, beta, momentum, tol, restart, memory)
-    return numpy_steps(A, b, Request(phi, sketch, options, seed, max_steps, damp=damp))
+    return numpy_steps(A, b, Request(phi, sketch, options, seed, max_steps, damp=damp, real=real))

@@ -16,6 +16,7 @@ from .._options import METHODS
 from .._system.intake import as_system
 from .._system.operators import Block
 from .._system.stored import Stored
+from .._system.system import System
 from ..methods import State, Step
 from ..sketches import Blocks, Rows
 from .job import Job
@@ -26,9 +27,9 @@ from .sweep_stage import Sweeps
 
 def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
     """Check the arguments now, and return an iterator that takes the steps later."""
-    system = as_system(A, b)
+    system = as_system(A, b, bool(request.real))
     task, start = Job(request, system).pose()
-    if isinstance(system, Stored) and system.dense and isinstance(np.asarray(A).flat[0], Fraction):
+    if type(system) is Stored and system.dense and isinstance(np.asarray(A).flat[0], Fraction):
         if request.damp or request.method.name not in METHODS:
             raise ValueError("exact fractions work only with the paper's methods, without damp")
         system.matrix, system.b = np.asarray(A), np.asarray(b).reshape(-1)
@@ -41,15 +42,17 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
     else:
         stage = RowSteps(task, start, request.method, sketch, request.rng())
     steps = itertools.islice(iter(stage.step, None), request.max_steps)
-    return steps if system.width == 1 else map(_as_complex, steps)
+    return steps if system.height == 1 else (_as_complex(step, system) for step in steps)
 
 
-def _as_complex(step: Step) -> Step:
+def _as_complex(step: Step, system: System) -> Step:
     """Undo the real form. The `SA` of an operator stays a map of real views."""
 
     def viewed(state: Any, *names: str) -> Any:
-        views = {name: getattr(state, name).view(complex) for name in ("x", "x_dual", "d", *names)}
+        views = {name: system.native(getattr(state, name)) for name in ("x", "x_dual", "d", *names)}
         return dataclasses.replace(state, **views)
 
-    SA = step.SA if isinstance(step.SA, Block) else step.SA[::2, ::2] + 1j * step.SA[1::2, ::2]
-    return dataclasses.replace(viewed(step, "Sb", "gradient"), before=viewed(step.before), SA=SA)
+    SA, Sb = step.SA, step.Sb.view(complex)
+    if not isinstance(SA, Block):
+        SA = SA[::2, :: system.width] + 1j * SA[1::2, :: system.width]
+    return dataclasses.replace(viewed(step, "gradient"), before=viewed(step.before), SA=SA, Sb=Sb)

@@ -2,6 +2,7 @@
 
 With real and imaginary parts side by side, the real vectors are views of the complex ones.
 So the methods and stages need no change, and only the kernels do complex arithmetic.
+If x is to be real, only the rows are doubled.
 """
 
 from __future__ import annotations
@@ -55,6 +56,25 @@ class Complex(Stored):
     def equations(self) -> Equations:
         """Return the complex system for the kernels."""
         return super().equations()._replace(b=self.native(self.b))
+
+
+class SplitRows(Stored):
+    """A matrix for a real x and a complex b: each row's real part, and then its imaginary part."""
+
+    height = 2
+
+    def __init__(self, A: Matrix) -> None:
+        m, n = A.shape
+        if sparse.issparse(A):
+            split = sparse.vstack([A.real, A.imag], format="csr")
+            split = split[np.arange(2 * m).reshape(2, m).T.reshape(-1)]
+            split.eliminate_zeros()
+        else:
+            split = np.stack([A.real, A.imag], axis=1).reshape(2 * m, n)
+        super().__init__(split)
+        # Both parts are in the same units. Scaled on its own, an imaginary part that is
+        # mere rounding, as in some rows of a Fourier matrix, would become an equation.
+        self.norms2 = np.repeat(self.norms2.reshape(m, 2).mean(axis=1), 2)
 
 
 class Paired:

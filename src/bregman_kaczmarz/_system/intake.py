@@ -8,14 +8,14 @@ from scipy import sparse
 
 from .._checks import number_array
 from .._numbers import Array, Matrix
-from .complex import Complex
+from .complex import Complex, SplitRows
 from .operators import Operators, Stack, is_operator
 from .stored import Stored, to_csr
 from .system import System, as_real
 from .tables import check_rows, row_labels
 
 
-def as_systems(A: Matrix, b: ArrayLike) -> list[System]:
+def as_systems(A: Matrix, b: ArrayLike, real: bool = False) -> list[System]:
     """Check A and b, and lay them out. The systems share A, and all that is found out about it."""
     check_rows(A._rows if isinstance(A, Stack) else row_labels(A), b)
     if not is_operator(A):
@@ -25,7 +25,7 @@ def as_systems(A: Matrix, b: ArrayLike) -> list[System]:
     if 0 in A.shape:
         raise ValueError(f"A is empty: its shape is {A.shape}")
     rhs = _columns(b, A.shape[0])
-    system = _lay_out(A, np.iscomplexobj(rhs))
+    system = _lay_out(A, np.iscomplexobj(rhs), real)
     rows = as_real(rhs.T.astype(complex if system.height == 2 else float, order="C"))
     if len(rows) == 1:
         return [system.with_rhs(rows[0])]
@@ -33,21 +33,23 @@ def as_systems(A: Matrix, b: ArrayLike) -> list[System]:
     return [system.with_rhs(b, family=(B, j)) for j, b in enumerate(rows)]
 
 
-def as_system(A: Matrix, b: ArrayLike) -> System:
+def as_system(A: Matrix, b: ArrayLike, real: bool = False) -> System:
     """Do the same where there may be only one right-hand side."""
-    first, *more = as_systems(A, b)
+    first, *more = as_systems(A, b, real)
     if more:
         raise ValueError(f"b has {1 + len(more)} right-hand sides, but only solve takes several")
     return first
 
 
-def _lay_out(A: Matrix, complex_b: bool) -> System:
+def _lay_out(A: Matrix, complex_b: bool, real: bool) -> System:
     if is_operator(A):
-        return Operators(A, complex_b)
+        return Operators(A, complex_b, real)
     A = to_csr(A) if sparse.issparse(A) else A
-    if complex_b or np.iscomplexobj(A):
-        return Complex(A if np.iscomplexobj(A) else A.astype(complex))
-    return Stored(A)
+    if not (complex_b or np.iscomplexobj(A)):
+        return Stored(A)
+    if real:
+        return SplitRows(A)
+    return Complex(A if np.iscomplexobj(A) else A.astype(complex))
 
 
 def _columns(b: Matrix, m: int) -> Array:

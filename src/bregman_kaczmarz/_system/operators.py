@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -122,16 +121,17 @@ class Block:
 class Operators(System):
     """A, block by block. All rows of a block are taken to have the same norm."""
 
-    def __init__(self, A: Matrix, complex_b: bool) -> None:
+    def __init__(self, A: Matrix, complex_b: bool, real: bool) -> None:
         given = A.blocks if isinstance(A, Stack) else [A]
         names = [f"block {i} of A" for i in range(len(given))] if isinstance(A, Stack) else ["A"]
-        self.width = self.height = 2 if complex_b or any(map(_is_complex, given)) else 1
+        self.height = 2 if complex_b or any(map(_is_complex, given)) else 1
+        self.width = 1 if real else self.height
         self.m, self.n, self.shared = (
-            self.width * int(A.shape[0]),
+            self.height * int(A.shape[0]),
             self.width * int(A.shape[1]),
             Shared(),
         )
-        sizes = [self.width * int(block.shape[0]) for block in given]
+        sizes = [self.height * int(block.shape[0]) for block in given]
         self.starts = self._starts = np.cumsum([0, *sizes])
         self.blocks = [self._block(block, name) for block, name in zip(given, names, strict=True)]
         rng = np.random.default_rng(0)
@@ -139,7 +139,7 @@ class Operators(System):
         for i, block in enumerate(given):
             if not is_operator(block):  # no need to guess
                 entries = block.data if sparse.issparse(block) else block
-                means[i] = np.vdot(entries, entries).real / block.shape[0]
+                means[i] = np.vdot(entries, entries).real * self.width / sizes[i]
         self.norms2 = np.repeat(means, sizes)
         if self.norms2.any() and not SCALES[0] < math.sqrt(self.norms2.sum()) < SCALES[1]:
             raise ValueError(out_of_scale("A"))
@@ -148,7 +148,7 @@ class Operators(System):
 
     def _block(self, block: Matrix, name: str) -> Block:
         """Return the block as a map of real vectors."""
-        by_parts = self.width == 2 and not _is_complex(block)  # it might drop an imaginary part
+        by_parts = self.height == 2 and not _is_complex(block)  # it might drop an imaginary part
 
         def call(product: Callable[[Array], Any], length: int, v: Array) -> Array:
             # Copies, because an operator may work in place or return its own buffer.
@@ -157,18 +157,24 @@ class Operators(System):
                 raise ValueError(f"{name} gave {result.size} numbers where {length} are due")
             if result.dtype in (np.float32, np.complex64):
                 self.eps = SINGLE
-            kind = complex if self.width == 2 else float
+            kind = complex if self.height == 2 else float
             return number_array(f"a product of {name}", result).astype(kind).reshape(-1)
 
-        def real(product: Callable[[Array], Any], length: int, v: Array) -> Array:
-            v = self.native(v)
-            if by_parts:
-                return as_real(call(product, length, v.real) + 1j * call(product, length, v.imag))
-            return as_real(call(product, length, v))
+        def apply(product: Callable[[Array], Any], length: int, v: Array) -> Array:
+            if by_parts and np.iscomplexobj(v):
+                return call(product, length, v.real) + 1j * call(product, length, v.imag)
+            return call(product, length, v)
 
-        (m, n), (forward, backward) = block.shape, _products(block)
-        shape = self.width * m, self.width * n
-        return Block(shape, partial(real, forward, m), partial(real, backward, n))
+        def forward(x: Array) -> Array:
+            return as_real(apply(matvec, m, self.native(x)))
+
+        def backward(w: Array) -> Array:
+            w = w if self.height == 1 else np.ascontiguousarray(w).view(complex)
+            back = apply(rmatvec, n, w)
+            return as_real(back if self.width == 2 else back.real)
+
+        (m, n), (matvec, rmatvec) = block.shape, _products(block)
+        return Block((self.height * m, self.width * n), forward, backward)
 
     def times(self, x: Array) -> Array:
         """Return Ax."""

@@ -76,7 +76,10 @@ def check_potential(phi: Potential, system: System) -> Potential:
         )
     if isinstance(phi, Sparse):
         if phi._bounded and system.width == 2:
-            raise ValueError("bounds do not work with complex A or b, since x is then complex")
+            raise ValueError(
+                "bounds do not work with complex A or b, since x is then complex; "
+                "if x is real, pass real=True"
+            )
         for name in "lam", "lower", "upper":
             value = getattr(phi, name)
             if isinstance(value, np.ndarray) and value.ndim and value.size != n:

@@ -58,7 +58,8 @@ class Stored(System):
     def _explain_norm(self) -> None:
         for i in np.flatnonzero(~np.isfinite(self.norms2))[:1]:
             if not np.isfinite(self.data[self.indptr[i] : self.indptr[i + 1]]).all():
-                raise ValueError(f"A holds NaN or inf in row {i}; all entries must be finite")
+                row = i * self.width // self.height  # as the caller counts
+                raise ValueError(f"A holds NaN or inf in row {row}; all entries must be finite")
         if self.data.any():
             raise ValueError(out_of_scale("A"))
 
