@@ -2,15 +2,17 @@
 
 import itertools
 import pickle
+import threading
 
 import numpy as np
 import pytest
-from oracles import qp, relative_error, thin, thin_complex
+from oracles import CountSketch, Weighted, qp, relative_error, thin, thin_complex
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from bregman_kaczmarz import ConvergenceWarning, Sparse, problems, solve
+from bregman_kaczmarz import ConvergenceWarning, Sparse, Stack, problems, solve
 from bregman_kaczmarz._auto import hessian, inverse
+from bregman_kaczmarz._system.stored import Stored
 
 A = thin(20, 45)[0]
 B = A @ np.column_stack([problems.sparse_vector(45, 5, seed=seed) for seed in range(4)])
@@ -87,14 +89,36 @@ def test_the_bar_counts_columns(capsys):
     assert "4/4" in capsys.readouterr().err
 
 
-def test_an_error_in_one_thread_stops_the_others():
-    calls = itertools.count()
+def test_an_error_in_one_thread_stops_the_others(monkeypatch):
+    calls, threads = itertools.count(), set()
 
-    def matvec(x):
-        if next(calls) == 50:
-            raise OSError("the projector failed")
+    def times(system, x):
+        threads.add(threading.current_thread())
+        if next(calls) == 10:
+            raise MemoryError("no room for the product")
         return A @ x
 
-    operator = LinearOperator(A.shape, matvec, A.T.dot, dtype=float)
-    with pytest.raises(OSError, match="projector"):
-        solve(operator, B, method="bk", rtol=0, max_steps=10**12, workers=2)
+    monkeypatch.setattr(Stored, "times", times)
+    with pytest.raises(MemoryError, match="no room"):
+        solve(A, B, method="bk", rtol=0, max_steps=10**12, record_every=100, workers=2)
+    assert threading.current_thread() not in threads
+
+
+@pytest.mark.parametrize("own", ["operator", "block", "phi", "sketch"])
+def test_the_callers_code_stays_in_the_callers_thread(own):
+    threads = set()
+
+    def watched(function):
+        return lambda *args: threads.add(threading.current_thread()) or function(*args)
+
+    operator = LinearOperator(A.shape, watched(A.dot), watched(A.T.dot), dtype=float)
+    phi, sketch = Weighted(0.1, np.ones(45)), CountSketch()
+    phi.grad_conjugate, sketch.draw = watched(phi.grad_conjugate), watched(sketch.draw)
+    run = {"A": A, "b": B, "method": "rem", "rtol": 0, "max_steps": 20} | {
+        "operator": {"A": operator},
+        "block": {"A": Stack([A, operator]), "b": np.r_[B, B]},
+        "phi": {"phi": phi},
+        "sketch": {"sketch": sketch},
+    }[own]
+    assert np.array_equal(solve(**run, workers=2).x, solve(**run).x)
+    assert threads == {threading.current_thread()}

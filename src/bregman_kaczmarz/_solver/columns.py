@@ -9,7 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from .._system.operators import Operators
+from .._system.phi import built_in
 from .._system.system import System
+from ..sketches import Blocks, Gaussian
 from .job import Job
 from .request import Request
 from .result import Result
@@ -29,8 +32,8 @@ def solve_columns(request: Request, systems: list[System], workers: int) -> tupl
             raise
 
     with ThreadPoolExecutor(workers) as pool, contextlib.ExitStack() as stack:
-        # Without threads for one worker, since an operator may be tied to the caller's.
-        outcomes = map(finish, jobs) if workers == 1 else pool.map(finish, jobs)
+        threaded = workers > 1 and not _runs_callers_code(request, systems[0])
+        outcomes = pool.map(finish, jobs) if threaded else map(finish, jobs)
         if request.progress:
             from tqdm.auto import tqdm
 
@@ -38,6 +41,18 @@ def solve_columns(request: Request, systems: list[System], workers: int) -> tupl
         stack.callback(request.cancelled.set)  # and so they do after Ctrl-C
         results, warnings = zip(*outcomes, strict=True)
     return _merge(results), any(warnings)
+
+
+def _runs_callers_code(request: Request, system: System) -> bool:
+    """Tell whether an operator, φ or the sketch is code that we do not know.
+
+    Such code may keep a buffer or a counter, or be tied to its thread, and nothing shows that.
+    A lock would protect the buffer alone.
+    """
+    sketch = request.sketch
+    known_sketch = sketch is None or isinstance(sketch, Blocks) or type(sketch) is Gaussian
+    has_operator = isinstance(system, Operators) and system.has_operator
+    return has_operator or not known_sketch or not built_in(request.potential)
 
 
 def _for_column(request: Request, j: int) -> Request:

@@ -124,6 +124,7 @@ class Operators(System):
     def __init__(self, A: Matrix, complex_b: bool, real: bool) -> None:
         given = A.blocks if isinstance(A, Stack) else [A]
         names = [f"block {i} of A" for i in range(len(given))] if isinstance(A, Stack) else ["A"]
+        self.has_operator = any(map(is_operator, given))  # a Stack may hold only matrices
         self.height = 2 if complex_b or any(map(_is_complex, given)) else 1
         self.width = 1 if real else self.height
         self.m, self.n, self.shared = (
