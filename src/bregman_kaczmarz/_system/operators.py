@@ -10,15 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import number_array
-from .._numbers import Array, Matrix, norm
+from .._numbers import Array, Matrix
+from .adjoint import probe
 from .stored import to_csr
 from .system import SCALES, Shared, System, as_real, out_of_scale
 from .tables import stacked_rows
 
 WORK, LEAST_WORK = 20, 200_000  # a guess at an operator's entries: per row and column; in all
-# The dot-product test allows, of ‖Ax‖: a random error that averages out over the m entries,
-# and a systematic one. Both leave room for single precision.
-RANDOM, SYSTEMATIC = 1e-3, 1e-5
 SINGLE = float(np.finfo(np.float32).eps)
 
 
@@ -136,7 +134,7 @@ class Operators(System):
         self.starts = self._starts = np.cumsum([0, *sizes])
         self.blocks = [self._block(block, name) for block, name in zip(given, names, strict=True)]
         rng = np.random.default_rng(0)
-        means = [_probe(block, name, rng) for block, name in zip(self.blocks, names, strict=True)]
+        means = [probe(block, name, rng) for block, name in zip(self.blocks, names, strict=True)]
         for i, block in enumerate(given):
             if not is_operator(block):  # no need to guess
                 entries = block.data if sparse.issparse(block) else block
@@ -192,27 +190,3 @@ class Operators(System):
         """Return one block and its part of b."""
         block = self.blocks[int(np.searchsorted(self._starts, rows.start))]
         return Block(block.shape, block.forward, block.backward), self.b[rows]
-
-
-def _probe(block: Block, name: str, rng: np.random.Generator) -> float:
-    """Test that ⟨Ax, y⟩ = ⟨x, Aᵀy⟩ for random vectors; return the mean squared row norm."""
-    m, n = block.shape
-    x, y = rng.standard_normal(n), rng.standard_normal(m) / math.sqrt(m)
-    image = block.forward(x)
-    if not np.isfinite(image).all():
-        raise ValueError(f"{name} gave NaN or inf; all its entries must be finite")
-    if image.any():  # with a part along Ax, an adjoint that is off by a factor stands out
-        y = y / norm(y) / 2 + image / norm(image)
-    try:
-        back = block.backward(y)
-    except (NotImplementedError, AttributeError, TypeError) as error:
-        raise TypeError(
-            f"{name} has no adjoint that works; give it an rmatvec ({error})"
-        ) from error
-    left, right = float(image @ y), float(x @ back)
-    if not abs(left - right) <= (RANDOM / math.sqrt(m) + SYSTEMATIC) * norm(image):
-        raise ValueError(
-            f"the rmatvec of {name} is not the adjoint of its matvec: for random x and y, "
-            f"⟨Ax, y⟩ = {left:.6g} but ⟨x, Aᴴy⟩ = {right:.6g}"
-        )
-    return float(image @ image) / m
