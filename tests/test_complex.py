@@ -1,12 +1,22 @@
 """Complex A or b, against Clarabel's cones and dense linear algebra."""
 
 import numpy as np
+import pylops
 import pytest
 from oracles import NAMED, cone, relative_error, thin, thin_complex
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
-from bregman_kaczmarz import Blocks, ConvergenceWarning, Rows, Sparse, Stack, iterates, solve
+from bregman_kaczmarz import (
+    Blocks,
+    ConvergenceWarning,
+    Euclidean,
+    Rows,
+    Sparse,
+    Stack,
+    iterates,
+    solve,
+)
 
 A, B = thin_complex(16, 40)
 FORMS = {
@@ -102,6 +112,46 @@ def test_an_fft_that_is_declared_real():
     products = (lambda x: np.fft.fft(x)[:12]), (lambda w: 40 * np.fft.ifft(w, 40))
     x = solve(LinearOperator((12, 40), *products, dtype=float), np.arange(12.0)).x
     assert relative_error(x, np.linalg.pinv(np.fft.fft(np.eye(40))[:12]) @ np.arange(12)) < 1e-7
+
+
+@every_method
+def test_an_operator_from_complex_to_real_numbers(method):
+    def real_part_of(C):
+        return LinearOperator(C.shape, lambda v: (C @ v).real, C.conj().T.dot, dtype=float)
+
+    x = solve(real_part_of(np.array([[1, 1j]])), [2], method=method).x
+    np.testing.assert_allclose(x, [1, -1j])
+    parts = np.linalg.pinv(np.c_[A.real, -A.imag]) @ B.real
+    x = solve(real_part_of(A), B.real, method=method).x
+    assert relative_error(x, parts[:40] + 1j * parts[40:]) < 1e-6
+
+
+def test_a_half_spectrum_from_real_samples():
+    kept = np.sort(np.random.default_rng(0).choice(64, 24, replace=False))
+    fft = pylops.signalprocessing.FFT(64, real=True)
+    operator, cosine = pylops.Restriction(64, kept) @ fft.H, np.cos(np.arange(64) * np.pi / 8 + 1)
+    x = solve(operator, cosine[kept], phi=Sparse(20.0)).x
+    assert relative_error(x, fft @ cosine) < 1e-6
+
+
+def test_what_an_inverse_fft_leaves_over_does_not_make_x_complex():
+    M, b = thin(16, 40)
+    operator = LinearOperator(M.shape, M.dot, lambda w: np.fft.ifft(np.fft.fft(w @ M)), dtype=float)
+    x = solve(operator, b, phi=Euclidean(lower=-9)).x
+    assert relative_error(x, np.linalg.pinv(M) @ b) < 1e-6
+
+
+def test_an_imaginary_part_that_comes_late_is_not_dropped():
+    def matvec(x):
+        return x + 1j if x[0] > 50 else x
+
+    with pytest.raises(ValueError, match="gave complex numbers, after it had given real ones"):
+        solve(LinearOperator((2, 2), matvec, np.copy, dtype=float), [100, 100])
+
+
+def test_a_stack_keeps_the_imaginary_part_from_a_real_operator():
+    difference = pylops.FirstDerivative(16)
+    assert relative_error(Stack([difference]) @ B, difference.todense() @ B) < 1e-14
 
 
 def test_a_transpose_in_place_of_the_adjoint_is_named():

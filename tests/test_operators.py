@@ -131,6 +131,21 @@ def test_an_operator_that_reuses_its_buffer_and_spoils_its_input():
     assert relative_error(solve(operator, B).x, np.linalg.pinv(A) @ B) < 1e-6
 
 
+def test_the_product_of_a_stack_is_safe_from_its_blocks():
+    buffer, x = np.empty(2), np.array([1.0, 2.0])
+    in_place = SimpleNamespace(shape=(2, 2), matvec=lambda v: np.multiply(v, 2, out=v))
+    buffered = [
+        SimpleNamespace(shape=(2, 2), matvec=lambda v, c=c: np.multiply(v, c, out=buffer))
+        for c in (3, 4)
+    ]
+    stack = Stack([in_place, np.eye(2), *buffered])
+    assert (stack @ x).tolist() == (stack @ [1, 2]).tolist() == [2, 4, 1, 2, 3, 6, 4, 8]
+    assert np.array_equal(stack @ np.c_[x, -x], np.c_[stack @ x, -(stack @ x)])
+    assert x.tolist() == [1, 2]
+    with pytest.raises(ValueError, match="the Stack has 2 columns"):
+        stack @ [1, 2, 3]
+
+
 def test_single_precision():
     M = A.astype(np.float32)
     single = SimpleNamespace(

@@ -6,7 +6,7 @@ import pytest
 from oracles import NAMED, qp, reference_file, relative_error, thin_complex
 from scipy import sparse
 from scipy.optimize import nnls
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from bregman_kaczmarz import (
     Blocks,
@@ -146,6 +146,21 @@ def test_operators_with_real_input(operator):
     M = np.column_stack([operator @ e for e in np.eye(40)])
     x = solve(operator, M @ X, phi=Euclidean(lower=0), real=True, rtol=1e-10).x
     assert relative_error(x, qp(stacked(M), stacked(M @ X), lower=0)) < 1e-6
+
+
+def test_an_operator_that_takes_only_real_numbers():
+    M = np.fft.rfft(np.eye(40), axis=0)
+    operator = LinearOperator(M.shape, np.fft.rfft, lambda w: (w.conj() @ M).real, dtype=complex)
+    assert relative_error(solve(operator, M @ X, real=True).x, X) < 1e-6
+    with pytest.raises(TypeError, match="takes no complex x; if x is real, pass real=True"):
+        solve(operator, M @ X)
+
+
+def test_an_operator_that_takes_only_complex_numbers():
+    phases = np.exp(1j * np.arange(40))
+    products = (lambda v, p=p: np.multiply(v, p, out=v) for p in (phases, phases.conj()))
+    operator = LinearOperator((40, 40), *products, dtype=complex)
+    assert relative_error(solve(operator, phases * X, real=True).x, X) < 1e-6
 
 
 @every_form

@@ -26,12 +26,7 @@ def probe(block: Block, name: str, rng: np.random.Generator) -> float:
         raise ValueError(f"{name} gave NaN or inf; all its entries must be finite")
     if image.any():  # with a part along Ax, an adjoint that is off by a factor stands out
         y = y / norm(y) / 2 + image / norm(image)
-    try:
-        back = block.backward(y)
-    except (NotImplementedError, AttributeError, TypeError) as error:
-        raise TypeError(
-            f"{name} has no adjoint that works; give it an rmatvec ({error})"
-        ) from error
+    back = block.backward(y)
     left, right = float(image @ y), float(x @ back)
     if not abs(left - right) <= (RANDOM / math.sqrt(m) + SYSTEMATIC) * norm(image):
         raise ValueError(

@@ -9,7 +9,8 @@ from scipy import sparse
 from .._checks import number_array
 from .._numbers import Array, Matrix
 from .complex import Complex, SplitRows
-from .operators import Operators, Stack, is_operator
+from .operators import Operators, Stack
+from .products import is_operator
 from .stored import Stored, to_csr
 from .system import System, as_real
 from .tables import check_rows, row_labels
@@ -18,7 +19,7 @@ from .tables import check_rows, row_labels
 def as_systems(A: Matrix, b: ArrayLike, real: bool = False) -> list[System]:
     """Check A and b, and lay them out. The systems share A, and all that is found out about it."""
     check_rows(A._rows if isinstance(A, Stack) else row_labels(A), b)
-    if not is_operator(A):
+    if not (is_operator(A) or isinstance(A, Stack)):
         A = A if sparse.issparse(A) else number_array("A", A)
     if len(A.shape) != 2:
         raise ValueError(f"A must be a matrix, got shape {A.shape}")
@@ -42,7 +43,7 @@ def as_system(A: Matrix, b: ArrayLike, real: bool = False) -> System:
 
 
 def _lay_out(A: Matrix, complex_b: bool, real: bool) -> System:
-    if is_operator(A):
+    if is_operator(A) or isinstance(A, Stack):
         return Operators(A, complex_b, real)
     A = to_csr(A) if sparse.issparse(A) else A
     if not (complex_b or np.iscomplexobj(A)):

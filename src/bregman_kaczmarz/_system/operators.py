@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +11,12 @@ from scipy import sparse
 from .._checks import number_array
 from .._numbers import Array, Matrix
 from .adjoint import probe
+from .products import Products, is_operator
 from .stored import to_csr
 from .system import SCALES, Shared, System, as_real, out_of_scale
 from .tables import stacked_rows
 
 WORK, LEAST_WORK = 20, 200_000  # a guess at an operator's entries: per row and column; in all
-SINGLE = float(np.finfo(np.float32).eps)
 
 
 class Stack:
@@ -54,17 +53,18 @@ class Stack:
 
     def __matmul__(self, x: Array) -> Array:
         """Return Ax, for x of shape (n,) or (n, k)."""
-        if np.ndim(x) == 2:
-            return np.column_stack([self @ column for column in np.transpose(x)])
-        return np.concatenate([np.ravel(_products(block)[0](x)) for block in self.blocks])
+        x = number_array("x", x)
+        if x.ndim not in (1, 2) or len(x) != self.shape[1]:
+            raise ValueError(f"x has shape {x.shape}, but the Stack has {self.shape[1]} columns")
+        if x.ndim == 2:
+            return np.column_stack([self @ column for column in x.T])
+        parts = _products(self, real_x=False)
+        if np.iscomplexobj(x):  # a real operator might drop the imaginary part
+            return np.concatenate([part.forward(x) for part in parts])
+        return np.concatenate([part.matvec(x) for part in parts])
 
     def __repr__(self) -> str:
         return f"<Stack of {len(self.blocks)} blocks, {self.shape[0]} x {self.shape[1]}>"
-
-
-def is_operator(A: object) -> bool:
-    """Tell whether A is to be used by its products."""
-    return isinstance(A, Stack) or (hasattr(A, "matvec") and hasattr(A, "shape"))
 
 
 def _checked(block: Matrix, name: str) -> Matrix:
@@ -77,18 +77,10 @@ def _checked(block: Matrix, name: str) -> Matrix:
     return block
 
 
-def _is_complex(block: Matrix) -> bool:
-    """Go by the dtype, or by a product: an operator that calls an FFT is often declared real."""
-    if np.dtype(getattr(block, "dtype", None)).kind == "c":
-        return True
-    return is_operator(block) and np.iscomplexobj(block.matvec(np.ones(block.shape[1])))
-
-
-def _products(block: Matrix) -> tuple[Callable[[Array], Any], Callable[[Array], Any]]:
-    if is_operator(block):
-        return block.matvec, lambda w: block.rmatvec(w)
-    transposed = block.T
-    return block.__matmul__, lambda w: (transposed @ w.conj()).conj()
+def _products(A: Matrix, real_x: bool) -> list[Products]:
+    if isinstance(A, Stack):
+        return [Products(block, f"block {i} of A", real_x) for i, block in enumerate(A.blocks)]
+    return [Products(A, "A", real_x)]
 
 
 class Block:
@@ -120,60 +112,42 @@ class Operators(System):
     """A, block by block. All rows of a block are taken to have the same norm."""
 
     def __init__(self, A: Matrix, complex_b: bool, real: bool) -> None:
-        given = A.blocks if isinstance(A, Stack) else [A]
-        names = [f"block {i} of A" for i in range(len(given))] if isinstance(A, Stack) else ["A"]
-        self.has_operator = any(map(is_operator, given))  # a Stack may hold only matrices
-        self.height = 2 if complex_b or any(map(_is_complex, given)) else 1
-        self.width = 1 if real else self.height
-        self.m, self.n, self.shared = (
-            self.height * int(A.shape[0]),
-            self.width * int(A.shape[1]),
-            Shared(),
-        )
-        sizes = [self.height * int(block.shape[0]) for block in given]
+        parts = _products(A, real)
+        self.has_operator = not all(part.stored for part in parts)  # a Stack may hold only matrices
+        complex_rows = complex_b or any(part.sides.gives_complex for part in parts)
+        complex_x = not real and (complex_b or any(part.sides.takes_complex for part in parts))
+        self.height, self.width = 2 if complex_rows or complex_x else 1, 2 if complex_x else 1
+        self.m, self.n = self.height * int(A.shape[0]), self.width * int(A.shape[1])
+        self.blocks, self.shared = [self._block(part) for part in parts], Shared()
+        sizes = [block.shape[0] for block in self.blocks]
         self.starts = self._starts = np.cumsum([0, *sizes])
-        self.blocks = [self._block(block, name) for block, name in zip(given, names, strict=True)]
         rng = np.random.default_rng(0)
-        means = [probe(block, name, rng) for block, name in zip(self.blocks, names, strict=True)]
-        for i, block in enumerate(given):
-            if not is_operator(block):  # no need to guess
-                entries = block.data if sparse.issparse(block) else block
+        means = [
+            probe(block, part.name, rng) for block, part in zip(self.blocks, parts, strict=True)
+        ]
+        self.eps = max(part.eps for part in parts)
+        for i, part in enumerate(parts):
+            if part.stored:  # no need to guess
+                entries = part.block.data if sparse.issparse(part.block) else part.block
                 means[i] = np.vdot(entries, entries).real * self.width / sizes[i]
         self.norms2 = np.repeat(means, sizes)
         if self.norms2.any() and not SCALES[0] < math.sqrt(self.norms2.sum()) < SCALES[1]:
             raise ValueError(out_of_scale("A"))
-        work = (WORK * sum(block.shape) if is_operator(block) else block.size for block in given)
+        work = (part.block.size if part.stored else WORK * (part.m + part.n) for part in parts)
         self.entries = max(int(sum(work)), LEAST_WORK)
 
-    def _block(self, block: Matrix, name: str) -> Block:
-        """Return the block as a map of real vectors."""
-        by_parts = self.height == 2 and not _is_complex(block)  # it might drop an imaginary part
-
-        def call(product: Callable[[Array], Any], length: int, v: Array) -> Array:
-            # Copies, because an operator may work in place or return its own buffer.
-            result = np.asarray(product(v.copy()))
-            if result.size != length:
-                raise ValueError(f"{name} gave {result.size} numbers where {length} are due")
-            if result.dtype in (np.float32, np.complex64):
-                self.eps = SINGLE
-            kind = complex if self.height == 2 else float
-            return number_array(f"a product of {name}", result).astype(kind).reshape(-1)
-
-        def apply(product: Callable[[Array], Any], length: int, v: Array) -> Array:
-            if by_parts and np.iscomplexobj(v):
-                return call(product, length, v.real) + 1j * call(product, length, v.imag)
-            return call(product, length, v)
+    def _block(self, part: Products) -> Block:
+        """Return one block as a map of real vectors."""
+        kind_of_x, kind_of_b = (complex if k == 2 else float for k in (self.width, self.height))
 
         def forward(x: Array) -> Array:
-            return as_real(apply(matvec, m, self.native(x)))
+            return as_real(np.asarray(part.forward(self.native(x)), kind_of_b))
 
         def backward(w: Array) -> Array:
-            w = w if self.height == 1 else np.ascontiguousarray(w).view(complex)
-            back = apply(rmatvec, n, w)
-            return as_real(back if self.width == 2 else back.real)
+            w = np.ascontiguousarray(w).view(kind_of_b)
+            return as_real(np.asarray(part.backward(w), kind_of_x))
 
-        (m, n), (matvec, rmatvec) = block.shape, _products(block)
-        return Block((self.height * m, self.width * n), forward, backward)
+        return Block((self.height * part.m, self.width * part.n), forward, backward)
 
     def times(self, x: Array) -> Array:
         """Return Ax."""
