@@ -155,7 +155,7 @@ def test_a_stack_keeps_the_imaginary_part_from_a_real_operator():
 
 
 def test_a_transpose_in_place_of_the_adjoint_is_named():
-    with pytest.raises(ValueError, match="not the adjoint"):
+    with pytest.raises(ValueError, match=r"not the adjoint.*\d$"):
         solve(LinearOperator(A.shape, A.dot, A.T.dot, dtype=complex), B)
 
 

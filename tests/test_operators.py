@@ -1,5 +1,6 @@
 """Operators and stacks, against the same matrix stored."""
 
+import re
 import tracemalloc
 from types import SimpleNamespace
 
@@ -165,7 +166,7 @@ def with_adjoint(rmatvec):
     [
         (lambda: with_adjoint(None), "A has no adjoint"),
         (lambda: SimpleNamespace(shape=A.shape, matvec=A.dot), "A has no adjoint"),
-        (lambda: with_adjoint(lambda w: 1.01 * A.T @ w), "rmatvec of A is not the adjoint"),
+        (lambda: with_adjoint(lambda w: 1.1 * A.T @ w), "rmatvec of A is not the adjoint"),
         (lambda: with_adjoint(np.linalg.pinv(A).dot), "not the adjoint"),
         (lambda: with_adjoint(lambda w: np.r_[0, (A.T @ w)[1:]]), "not the adjoint"),
         (lambda: Stack([A[:0]]), "block 0 must be a matrix with entries"),
@@ -179,6 +180,28 @@ def with_adjoint(rmatvec):
 def test_a_bad_operator_is_named(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve(make(), B)
+
+
+@pytest.mark.parametrize(("call", "run"), [(solve, {"rtol": 0}), (iterates, {})])
+@pytest.mark.parametrize("percent", [1, 3])
+def test_an_adjoint_that_is_a_little_off_gets_one_warning(call, run, percent):
+    close = with_adjoint(lambda w: (1 + percent / 100) * A.T @ w)
+    closer = with_adjoint(lambda w: 1.002 * A.T @ w)
+    with pytest.warns(UserWarning, match="rmatvec of block 2 of A is .*% off") as caught:
+        call(Stack([A, closer, close]), np.tile(B, 3), max_steps=0, **run)
+    assert [warning.filename for warning in caught] == [__file__]
+    reported = re.search(r"([\d.]+)%", str(caught[0].message))[1]
+    assert float(reported) == pytest.approx(percent, rel=0.2)
+
+
+def test_damp_and_atol_with_an_adjoint_that_is_a_little_off():
+    back = A.T * (1 + 0.02 * np.random.default_rng(0).standard_normal(A.T.shape))
+    with pytest.warns(UserWarning, match="off the adjoint"):
+        damped = solve(with_adjoint(back.dot), B, damp=0.7, rtol=1e-6)
+    assert relative_error(damped.x, lsqr(A, B, damp=0.7)[0]) < 0.05
+    with pytest.warns(UserWarning, match="off the adjoint"):
+        rough = solve(with_adjoint(back.dot), B, atol=0.01 * np.linalg.norm(B))
+    assert relative_error(A @ rough.x, B) <= 0.01
 
 
 def test_a_fixed_step_is_refused():

@@ -185,6 +185,8 @@ def test_resume_names_what_has_changed(form, real):
 def test_refusals():
     with pytest.raises(ValueError, match="if x is real, pass real=True"):
         solve(A, B, phi=Euclidean(lower=0))
+    with pytest.raises(ValueError, match="only real numbers; if x is real, pass real=True"):
+        solve(pylops.MatrixMult(A, dtype=complex).toreal(forw=False), B)
     with pytest.raises(ValueError, match="does not work with complex A or b"):
         solve(A, B, sketch=Gaussian(), real=True)
     with pytest.raises(TypeError, match="real must be True or False"):

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from ._numbers import Array, Seed
+
+
+def warn(message: str) -> None:
+    """Warn about an argument, at the line outside this package that passed it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def number_array(name: str, value: object) -> Array:

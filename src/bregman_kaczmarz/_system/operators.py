@@ -121,10 +121,8 @@ class Operators(System):
         self.blocks, self.shared = [self._block(part) for part in parts], Shared()
         sizes = [block.shape[0] for block in self.blocks]
         self.starts = self._starts = np.cumsum([0, *sizes])
-        rng = np.random.default_rng(0)
-        means = [
-            probe(block, part.name, rng) for block, part in zip(self.blocks, parts, strict=True)
-        ]
+        named = {part.name: block for part, block in zip(parts, self.blocks, strict=True)}
+        means = probe(named, complex_x)
         self.eps = max(part.eps for part in parts)
         for i, part in enumerate(parts):
             if part.stored:  # no need to guess
