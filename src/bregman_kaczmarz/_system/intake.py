@@ -13,12 +13,12 @@ from .operators import Operators, Stack
 from .products import is_operator
 from .stored import Stored, to_csr
 from .system import System, as_real
-from .tables import check_rows, row_labels
+from .tables import axes_of, check_rows
 
 
 def as_systems(A: Matrix, b: ArrayLike, real: bool = False) -> list[System]:
     """Check A and b, and lay them out. The systems share A, and all that is found out about it."""
-    check_rows(A._rows if isinstance(A, Stack) else row_labels(A), b)
+    given = A
     if not (is_operator(A) or isinstance(A, Stack)):
         A = A if sparse.issparse(A) else number_array("A", A)
     if len(A.shape) != 2:
@@ -26,6 +26,8 @@ def as_systems(A: Matrix, b: ArrayLike, real: bool = False) -> list[System]:
     if 0 in A.shape:
         raise ValueError(f"A is empty: its shape is {A.shape}")
     rhs = _columns(b, A.shape[0])
+    blocks = A._axes if isinstance(A, Stack) else [axes_of(given, A.shape)]
+    check_rows(blocks, axes_of(b, np.shape(b)))
     system = _lay_out(A, np.iscomplexobj(rhs), real)
     rows = as_real(rhs.T.astype(complex if system.height == 2 else float, order="C"))
     if len(rows) == 1:

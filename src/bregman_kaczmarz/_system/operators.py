@@ -14,7 +14,7 @@ from .adjoint import probe
 from .products import Products, is_operator
 from .stored import to_csr
 from .system import SCALES, Shared, System, as_real, out_of_scale
-from .tables import stacked_rows
+from .tables import axes_of, check_blocks
 
 WORK, LEAST_WORK = 20, 200_000  # a guess at an operator's entries: per row and column; in all
 
@@ -49,7 +49,10 @@ class Stack:
             if block.shape[1] != n:
                 raise ValueError(f"block {i} has {block.shape[1]} columns, but block 0 has {n}")
         self.shape = sum(int(block.shape[0]) for block in self.blocks), int(n)
-        self._rows = stacked_rows(given)
+        self._axes = [
+            axes_of(raw, block.shape) for raw, block in zip(given, self.blocks, strict=True)
+        ]
+        check_blocks(self._axes)
 
     def __matmul__(self, x: Array) -> Array:
         """Return Ax, for x of shape (n,) or (n, k)."""

@@ -1,33 +1,101 @@
-"""Tables are matched by position, so labels that pandas would match otherwise are refused."""
+"""Tables are matched by position, so labels that ask for another match are refused.
+
+Labels are found by the attributes that pandas, xarray, polars and Arrow have; none is imported.
+"""
 
 from __future__ import annotations
 
+import inspect
 from collections import Counter
+from collections.abc import Collection, Hashable
+from typing import NamedTuple
+
+import numpy as np
 
 from .._numbers import Matrix
 
 
-def check_rows(rows: list[object], b: Matrix) -> None:
-    """Refuse a b that lists the rows of A in another order."""
-    if _reordered(rows, row_labels(b)):
+class Axis(NamedTuple):
+    """The rows or the columns of a table. Only xarray goes by the `name` of a dimension."""
+
+    size: int
+    labels: Collection[Hashable] = ()
+    name: Hashable = None
+
+
+Axes = tuple[Axis, Axis]
+
+
+def axes_of(table: Matrix, shape: tuple[int, ...]) -> Axes:
+    """Return the rows and the columns. A vector is one column; an array has no labels."""
+    m, n = (*shape, 1)[:2]
+
+    def has(name: str) -> bool:  # `hasattr` would also find a pandas label of that name
+        return hasattr(table, "__array__") and inspect.getattr_static(table, name, None) is not None
+
+    if has("dims") and has("indexes"):
+        down, across = (*table.dims, None)[:2]
+        labels = table.indexes.get
+        return Axis(m, labels(down, ()), down), Axis(n, labels(across, ()), across)
+    if has("column_names"):  # Arrow, whose `columns` are the numbers
+        return Axis(m), Axis(n, table.column_names)
+    return Axis(m, table.index if has("iloc") else ()), Axis(
+        n, table.columns if has("columns") else ()
+    )
+
+
+def check_blocks(blocks: list[Axes]) -> None:
+    """Refuse the blocks of a Stack if their columns do not line up."""
+    kinds = {(tuple(_labels(columns)), columns.name): columns for _, columns in blocks}
+    for columns in kinds.values():
+        if any(_reordered(_labels(columns), list(other)) for other, _ in kinds):
+            raise ValueError("the blocks have the same column labels in different orders")
+        for i, block in enumerate(blocks):
+            if _swapped(block[::-1], columns):
+                raise ValueError(f"the rows of block {i} are the columns of another; transpose it")
+
+
+def check_rows(blocks: list[Axes], b: Axes) -> None:
+    """Refuse a b whose rows are those of A in another order, or are the columns of A."""
+    rows = b[1] if b[0].size != sum(own.size for own, _ in blocks) else b[0]  # b may be one row
+    if any(_swapped(block, rows) for block in blocks):
+        raise ValueError("the rows of b are labelled like the columns of A; transpose A")
+    if any(_swapped((rows, b[1]), own) for own, _ in blocks):
+        raise ValueError("the columns of b are labelled like the rows of A; transpose b")
+    if not len(rows.labels):
+        return
+    of_A, of_b, labels, first = [], [], _labels(rows), 0
+    for own, _ in blocks:  # without those that have no labels
+        of_A += _labels(own)
+        of_b += labels[first : first + len(own.labels)]
+        first += own.size
+    if _reordered(of_A, of_b):
         raise ValueError(
-            "A and b have the same row labels in different orders; pass b.loc[A.index] to match "
-            "them by label, or b.to_numpy() to match them by position"
+            "A and b have the same row labels in different orders; put b in the order of A with "
+            "b.loc[...] to match them by label, or pass b.to_numpy() to match them by position"
         )
 
 
-def row_labels(table: Matrix) -> list[object]:
-    """Return the labels of a pandas object; an array has none."""
-    return list(table.index) if hasattr(table, "iloc") else []
+def _labels(axis: Axis) -> list[Hashable]:
+    """List the labels, with None for a missing one, which does not even equal itself."""
+    return [label if _is_true(label == label) else None for label in axis.labels]
 
 
-def stacked_rows(blocks: list[Matrix]) -> list[object]:
-    """Return the row labels of all blocks, or refuse blocks whose columns do not line up."""
-    columns = [list(block.columns) for block in blocks if hasattr(block, "iloc")]
-    if any(_reordered(columns[0], other) for other in columns):
-        raise ValueError("the blocks have the same column labels in different orders")
-    return [label for block in blocks for label in row_labels(block)]
+def _is_true(answer: object) -> bool:
+    return answer is True or answer is np.True_
 
 
-def _reordered(labels: list[object], others: list[object]) -> bool:
+def _reordered(labels: list[Hashable], others: list[Hashable]) -> bool:
     return labels != others and Counter(labels) == Counter(others)
+
+
+def _swapped(axes: Axes, other: Axis) -> bool:
+    """Tell whether `other`, which should be the first of `axes`, is plainly the second."""
+    first, second = axes
+    if first.name is not None and other.name is not None:
+        return first.name != second.name == other.name
+    if not len(first.labels) or not 0 < len(second.labels) == len(other.labels):
+        return False
+    first_set, second_set, other_set = (set(_labels(axis)) for axis in (first, second, other))
+    by_default = set(range(other.size)) in (first_set, second_set)  # 0, 1, … say nothing
+    return not by_default and first_set != second_set == other_set
