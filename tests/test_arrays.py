@@ -133,6 +133,40 @@ def test_duplicates_and_unsorted_indices_leave_the_callers_arrays_alone(index):
         assert np.array_equal(mine, original)
 
 
+class Lazy:
+    """Another library's array, which will not turn into NumPy's."""
+
+    def __array__(self, dtype=None, copy=None):
+        raise RuntimeError("compute it first")
+
+
+class COO(Lazy):
+    """In the manner of pydata/sparse."""
+
+    asformat, fill_value = None, 0.0
+
+
+@pytest.mark.parametrize("name", ["A", "b"])
+@pytest.mark.parametrize(
+    ("kind", "message"),
+    [
+        (Lazy, "must be an array, got Lazy from .*compute it first"),
+        (COO, "is .* of pydata/sparse.*to_scipy"),
+    ],
+)
+def test_another_librarys_array_is_named(name, kind, message):
+    with pytest.raises(TypeError, match=f"^{name} {message}"):
+        solve(**{"A": A0, "b": B0, name: kind()})
+
+
+@pytest.mark.parametrize("shape", [(2, 3), (3, 1, 2)])
+def test_a_sinogram_is_to_be_flattened(shape):
+    with pytest.raises(ValueError, match="as many entries, so flatten it"):
+        solve(np.eye(6), np.ones(shape))
+    with pytest.raises(ValueError, match=r"does not match the 7 rows of A$"):
+        solve(np.eye(7), np.ones(shape))
+
+
 def test_duplicates_do_not_overflow():
     A = sparse.coo_array((np.array([200, 200], "u1"), ([0, 0], [0, 0])))
     assert solve(A, [400]).x == pytest.approx(1)

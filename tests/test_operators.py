@@ -157,6 +157,15 @@ def test_single_precision():
         assert solve(single, B, phi=Sparse(1.0), rtol=1e-10).residual < 1e-5
 
 
+class Linop:
+    """An operator in the manner of SigPy."""
+
+    ishape, oshape = (5, 10), (24,)
+
+    def __call__(self, x):
+        return A @ x.ravel()
+
+
 def with_adjoint(rmatvec):
     return LinearOperator(A.shape, A.dot, rmatvec, dtype=float)
 
@@ -169,8 +178,11 @@ def with_adjoint(rmatvec):
         (lambda: with_adjoint(lambda w: 1.1 * A.T @ w), "rmatvec of A is not the adjoint"),
         (lambda: with_adjoint(np.linalg.pinv(A).dot), "not the adjoint"),
         (lambda: with_adjoint(lambda w: np.r_[0, (A.T @ w)[1:]]), "not the adjoint"),
-        (lambda: Stack([A[:0]]), "block 0 must be a matrix with entries"),
+        (lambda: Stack([A[:0]]), "block 0 is empty"),
         (lambda: Stack([A[:4], A[4:, 1:]]), "block 1 has 49 columns"),
+        (lambda: Stack([Stack([A])]), "block 0 is a Stack itself"),
+        (Linop, "A .Linop from .* wrap it in scipy.sparse.linalg.LinearOperator"),
+        (lambda: Stack([A, Linop()]), "block 1 .Linop"),
         (lambda: Stack([]), "at least one block"),
         (lambda: Stack(A), "not a single one"),
         (lambda: Stack([A[:4], np.nan * A[4:]]), "block 1 of A gave NaN"),

@@ -25,10 +25,17 @@ def number_array(name: str, value: object) -> Array:
     """Convert to float64 or complex128 without a needless copy, or say why that cannot be done."""
     if _is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them or drop their rows")
+    if hasattr(value, "asformat") and hasattr(value, "fill_value"):  # pydata/sparse
+        raise TypeError(
+            f"{name} is an array of pydata/sparse, but only SciPy's sparse arrays are taken; "
+            "convert it with .asformat('coo').to_scipy_sparse(), or a vector with .todense()"
+        )
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} has rows of unequal length") from None
+    except (TypeError, RuntimeError) as error:  # some libraries forbid the conversion
+        raise TypeError(f"{name} must be an array, got {type_name(value)} ({error})") from error
     is_complex = array.dtype.kind == "c"
     if array.dtype == object and array.ndim > 0:
         for v in array.flat:
@@ -36,9 +43,16 @@ def number_array(name: str, value: object) -> Array:
                 raise TypeError(f"{name} must hold real numbers or complex ones, but holds {v!r}")
             is_complex |= isinstance(v, complex | np.complexfloating)
     elif array.dtype.kind not in "biufc":
-        found = type(value).__name__ if array.ndim == 0 else f"dtype {array.dtype}"
+        found = type_name(value) if array.ndim == 0 else f"dtype {array.dtype}"
         raise TypeError(f"{name} must hold real numbers or complex ones, got {found}")
     return array.astype(np.complex128 if is_complex else np.float64, order="C", copy=False)
+
+
+def type_name(value: object) -> str:
+    """Name the type of a value, with the library that it comes from."""
+    library = type(value).__module__.partition(".")[0]
+    name = type(value).__name__
+    return name if library in ("builtins", "__main__") else f"{name} from {library}"
 
 
 def _is_masked(value: object) -> bool:

@@ -9,22 +9,16 @@ from scipy import sparse
 from .._checks import number_array
 from .._numbers import Array, Matrix
 from .complex import Complex, SplitRows
-from .operators import Operators, Stack
+from .operators import Operators, Stack, checked
 from .products import is_operator
-from .stored import Stored, to_csr
+from .stored import Stored
 from .system import System, as_real
 from .tables import axes_of, check_rows
 
 
 def as_systems(A: Matrix, b: ArrayLike, real: bool = False) -> list[System]:
     """Check A and b, and lay them out. The systems share A, and all that is found out about it."""
-    given = A
-    if not (is_operator(A) or isinstance(A, Stack)):
-        A = A if sparse.issparse(A) else number_array("A", A)
-    if len(A.shape) != 2:
-        raise ValueError(f"A must be a matrix, got shape {A.shape}")
-    if 0 in A.shape:
-        raise ValueError(f"A is empty: its shape is {A.shape}")
+    given, A = A, checked(A, "A")
     rhs = _columns(b, A.shape[0])
     blocks = A._axes if isinstance(A, Stack) else [axes_of(given, A.shape)]
     check_rows(blocks, axes_of(b, np.shape(b)))
@@ -47,7 +41,6 @@ def as_system(A: Matrix, b: ArrayLike, real: bool = False) -> System:
 def _lay_out(A: Matrix, complex_b: bool, real: bool) -> System:
     if is_operator(A) or isinstance(A, Stack):
         return Operators(A, complex_b, real)
-    A = to_csr(A) if sparse.issparse(A) else A
     if not (complex_b or np.iscomplexobj(A)):
         return Stored(A)
     if real:
@@ -61,7 +54,10 @@ def _columns(b: Matrix, m: int) -> Array:
     if columns.shape in ((m,), (1, m)):
         columns = columns.reshape(m, 1)
     if columns.ndim != 2 or len(columns) != m or columns.size == 0:
-        raise ValueError(f"b has shape {np.shape(b)}, which does not match the {m} rows of A")
+        message = f"b has shape {np.shape(b)}, which does not match the {m} rows of A"
+        if columns.ndim > 1 and columns.size == m:  # a sinogram or an image, say
+            message += "; it has as many entries, so flatten it in the order of those rows"
+        raise ValueError(message)
     if not np.isfinite(columns).all():
         row, column = np.argwhere(~np.isfinite(columns))[0]
         place = f"row {row}" if columns.shape[1] == 1 else f"row {row}, column {column}"

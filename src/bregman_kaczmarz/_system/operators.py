@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import sparse
 
-from .._checks import number_array
+from .._checks import number_array, type_name
 from .._numbers import Array, Matrix
 from .adjoint import probe
 from .products import Products, is_operator
@@ -38,14 +38,16 @@ class Stack:
     """
 
     def __init__(self, blocks: Iterable[Matrix]) -> None:
-        if hasattr(blocks, "shape") and len(blocks.shape) < 3:
+        if callable(blocks) or (hasattr(blocks, "shape") and len(blocks.shape) < 3):
             raise TypeError("Stack takes a list of matrices or operators, not a single one")
         given = list(blocks)
-        self.blocks = [_checked(block, f"block {i}") for i, block in enumerate(given)]
+        self.blocks = [checked(block, f"block {i}") for i, block in enumerate(given)]
         if not self.blocks:
             raise ValueError("Stack needs at least one block")
         n = self.blocks[0].shape[1]
         for i, block in enumerate(self.blocks):
+            if isinstance(block, Stack):
+                raise TypeError(f"block {i} is a Stack itself; list its blocks instead")
             if block.shape[1] != n:
                 raise ValueError(f"block {i} has {block.shape[1]} columns, but block 0 has {n}")
         self.shape = sum(int(block.shape[0]) for block in self.blocks), int(n)
@@ -70,14 +72,22 @@ class Stack:
         return f"<Stack of {len(self.blocks)} blocks, {self.shape[0]} x {self.shape[1]}>"
 
 
-def _checked(block: Matrix, name: str) -> Matrix:
-    if isinstance(block, Stack):
-        raise TypeError(f"{name} is a Stack itself; list its blocks instead")
-    if not is_operator(block):
-        block = to_csr(block) if sparse.issparse(block) else number_array(name, block)
-    if len(block.shape) != 2 or 0 in block.shape:
-        raise ValueError(f"{name} must be a matrix with entries, got shape {block.shape}")
-    return block
+def checked(A: Matrix, name: str) -> Matrix:
+    """Return a matrix as an array or as CSR, and an operator or a Stack as it is."""
+    if sparse.issparse(A):
+        A = to_csr(A) if A.ndim == 2 else A
+    elif not (is_operator(A) or isinstance(A, Stack)):
+        if callable(A):
+            raise TypeError(
+                f"{name} ({type_name(A)}) lacks shape, matvec or rmatvec; wrap it in "
+                "scipy.sparse.linalg.LinearOperator, as functions of flat vectors"
+            )
+        A = number_array(name, A)
+    if len(A.shape) != 2:
+        raise ValueError(f"{name} must be a matrix, got shape {A.shape}")
+    if 0 in A.shape:
+        raise ValueError(f"{name} is empty: its shape is {A.shape}")
+    return A
 
 
 def _products(A: Matrix, real_x: bool) -> list[Products]:
