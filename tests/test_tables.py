@@ -42,6 +42,8 @@ def series(rows=None):
 
 
 PQ, QP, UV, VU = map(list, ["pq", "qp", "uv", "vu"])
+BY_ANGLE = pd.MultiIndex.from_product([[0, 90], PQ], names=["angle", "ray"])
+BY_RAY = pd.MultiIndex.from_product([PQ, [0, 90]], names=["ray", "angle"])
 
 
 @pytest.mark.parametrize(
@@ -51,6 +53,7 @@ PQ, QP, UV, VU = map(list, ["pq", "qp", "uv", "vu"])
         (xarray(M, lat=PQ, x=None), series(QP)),
         (frame(PQ), xarray(M, lat=QP, time=None)),
         (frame(PQ), series(QP).to_frame().T),
+        (pd.DataFrame(np.eye(4), BY_ANGLE), pd.Series([1, 2, 3, 4], BY_RAY)),
         (frame([1.0, np.nan]), series([np.nan, 1.0])),
         (frame(pd.array(["p", None], "string")), series(pd.array([None, "p"], "string"))),
         (Stack([[[1, 1]], frame(PQ)]), pd.Series([3, 2, 5], ["r", *QP])),

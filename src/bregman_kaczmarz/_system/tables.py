@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import inspect
 from collections import Counter
-from collections.abc import Collection, Hashable
-from typing import NamedTuple
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def axes_of(table: Matrix, shape: tuple[int, ...]) -> Axes:
     )
 
 
-def check_blocks(blocks: list[Axes]) -> None:
+def check_blocks(blocks: Sequence[Axes]) -> None:
     """Refuse the blocks of a Stack if their columns do not line up."""
     kinds = {(tuple(_labels(columns)), columns.name): columns for _, columns in blocks}
     for columns in kinds.values():
@@ -55,7 +55,7 @@ def check_blocks(blocks: list[Axes]) -> None:
                 raise ValueError(f"the rows of block {i} are the columns of another; transpose it")
 
 
-def check_rows(blocks: list[Axes], b: Axes) -> None:
+def check_rows(blocks: Sequence[Axes], b: Axes) -> None:
     """Refuse a b whose rows are those of A in another order, or are the columns of A."""
     rows = b[1] if b[0].size != sum(own.size for own, _ in blocks) else b[0]  # b may be one row
     if any(_swapped(block, rows) for block in blocks):
@@ -78,7 +78,11 @@ def check_rows(blocks: list[Axes], b: Axes) -> None:
 
 def _labels(axis: Axis) -> list[Hashable]:
     """List the labels, with None for a missing one, which does not even equal itself."""
-    return [label if _is_true(label == label) else None for label in axis.labels]
+    labels: Any = axis.labels
+    levels = getattr(labels, "names", ())
+    if len(set(levels)) == len(levels) > 1:  # (angle, ray) and (ray, angle) name the same row
+        labels = labels.reorder_levels(sorted(range(len(levels)), key=lambda k: str(levels[k])))
+    return [label if _is_true(label == label) else None for label in labels]
 
 
 def _is_true(answer: object) -> bool:
