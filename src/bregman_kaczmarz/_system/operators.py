@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,7 @@ from .adjoint import probe
 from .products import Products, is_operator
 from .stored import to_csr
 from .system import SCALES, Shared, System, as_real, out_of_scale
-from .tables import axes_of, check_blocks
+from .tables import Axes, axes_of, check_blocks
 
 WORK, LEAST_WORK = 20, 200_000  # a guess at an operator's entries: per row and column; in all
 
@@ -36,6 +36,8 @@ class Stack:
     >>> Stack([np.eye(2), [[1, 1]]]) @ np.array([1.0, 2.0])
     array([1., 2., 3.])
     """
+
+    _axes: Sequence[Axes] = ()  # a Stack pickled by an earlier release has none
 
     def __init__(self, blocks: Iterable[Matrix]) -> None:
         if callable(blocks) or (hasattr(blocks, "shape") and len(blocks.shape) < 3):
