@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 
 import numpy as np
 
@@ -65,12 +64,15 @@ class Partition:
         """
         if self.order is not None:
             return self.order
-        blocks, length = np.flatnonzero(self.p), min(RUN, self.count // RUNS)
-        if length <= 1 or not self.single:
-            return rng.permutation(blocks)
-        firsts = length * rng.permutation(math.ceil(len(blocks) / length))
-        places = (firsts[:, None] + np.arange(length)).reshape(-1)
-        return blocks[places[places < len(blocks)]]
+        order = self._runs.take(rng.permutation(len(self._runs)), axis=0).reshape(-1)
+        return order[order >= 0]
+
+    @functools.cached_property
+    def _runs(self) -> Indices:
+        """The blocks that are not empty, a run to a row. The last run is padded with −1."""
+        blocks = np.flatnonzero(self.p)
+        length = max(min(RUN, self.count // RUNS), 1) if self.single else 1
+        return np.append(blocks, np.full(-len(blocks) % length, -1)).reshape(-1, length)
 
     def rows(self, block: int) -> slice:
         """Return the rows of a block."""
