@@ -115,7 +115,7 @@ def test_noisy_ct_takes_a_few_sweeps():
     A, image = problems.fan_beam(128, np.arange(60) * 6 + 1, 179), problems.phantom(128)
     b, noise = with_noise(A @ image)
     result = solve(A, b, phi=Euclidean(lower=0), atol=1.1 * noise)
-    assert (result.converged, names(result)) == (True, ["damped sweep"])
+    assert (result.converged, names(result)) == (True, ["path"])
     assert result.steps < 20 * len(b)
     assert relative_error(result.x, image) < 0.1
 
@@ -132,7 +132,7 @@ def test_compressible_signal_from_a_third_of_its_dct():
     A = fft.dct(np.eye(4096), norm="ortho", axis=0)[rng.choice(4096, 1365, replace=False)]
     x = rng.permutation(np.arange(1, 4097) ** -0.9 * rng.choice([-1, 1], 4096))
     result = solve(A, A @ x, phi=Sparse(3.0), atol=0.01 * np.linalg.norm(A @ x))
-    assert (result.converged, names(result)) == (True, ["damped sweep"])
+    assert (result.converged, names(result)) == (True, ["path"])
     assert relative_error(result.x, x) < 0.15
 
 

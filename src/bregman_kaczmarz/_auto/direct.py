@@ -6,7 +6,6 @@ For Euclidean φ without bounds the answer is A⁺b, whatever the rank.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -24,10 +23,6 @@ from .scaled import EVIDENCE, Scaled, rescaled
 SAFETY, NEGLIGIBLE = 10, 1e-10  # an entry is taken for 0 below both: of its error, of the largest
 RANK = 1e-14  # singular values below this share of the largest are rounding
 GAIN = 0.1  # a refinement that leaves more of the residual shows that the factor is too poor
-ITERATIONS = 1000  # of LSQR in one step
-STATIONARY = 1e-13  # LSQR's ‖Aᵀr‖ / (‖A‖‖r‖) at a least-squares solution
-LEAST_SQUARES = 0, 2, 5  # the codes by which LSQR reports one
-AIM = 0.9  # of the goal, since LSQR goes by an estimate of the residual
 
 
 class Direct(Stage):
@@ -86,8 +81,6 @@ class Direct(Stage):
 class LeastNorm(Direct):
     """One step to Aᵀ(AAᵀ)⁻¹b, for Euclidean φ. Its residual alone shows whether it is right."""
 
-    name = "least norm"
-
     def __init__(self, task: Task, start: State, hessian: Callable[[], Hessian]) -> None:
         super().__init__(task, start)
         mu = LEAST_MU * self.A.norm**2  # in case rows are dependent; refinement makes up for it
@@ -138,36 +131,3 @@ class Svd(Direct):
         U, values, V = np.linalg.svd(B.toarray() if sparse.issparse(B) else B, full_matrices=False)
         rank = np.count_nonzero(values > RANK * values[0])
         return U[:, :rank], values[:rank], V[:rank]
-
-
-class Lsqr(Stage):
-    """A⁺b from products alone, by SciPy's LSQR, with at most `allowance` work."""
-
-    name, limit = "lsqr", 10**6
-
-    def __init__(self, task: Task, start: State, allowance: float = math.inf) -> None:
-        super().__init__(task, start)
-        self.A = Scaled(task.system, task.scales)
-        self.budget = min(self.A.budget(), allowance)
-        self.iterations = min(ITERATIONS, math.ceil(self.budget / (2 * task.system.product_cost)))
-
-    def step(self) -> None:
-        """Run LSQR on the residual."""
-        from scipy.sparse.linalg import LinearOperator, lsqr
-
-        A, r = self.A, self.A.b - self.A.times(self.now.x)
-        # LSQR has absolute thresholds, so it gets a problem of unit size.
-        products = (lambda x: A.times(x) / A.norm), (lambda w: A.transposed_times(w) / A.norm)
-        operator = LinearOperator((len(r), len(self.now.x)), *products, dtype=float)
-        btol = AIM * self.task.goal / self.task.misfit(r / A.scales)
-        dx, code, *_ = lsqr(
-            operator, r / norm(r), atol=STATIONARY, btol=btol, conlim=0, iter_lim=self.iterations
-        )
-        self.now = at_rest(self.k, self.now.x + dx * (norm(r) / A.norm), self.task.phi)
-        left, rounding = norm(A.b - A.times(self.now.x)), A.rounding(self.now.x)
-        if code in LEAST_SQUARES:
-            self.outcome = Stop.INCONSISTENT if left > EVIDENCE * rounding else Stop.ROUNDING
-        elif left <= rounding:
-            self.outcome = Stop.ROUNDING
-        elif A.work >= self.budget:
-            self.outcome = Stop.BUDGET

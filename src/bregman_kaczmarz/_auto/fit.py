@@ -13,13 +13,12 @@ from .._numbers import EPS, Array, norm
 from .._solver.observer import Observer
 from .._solver.result import StageRecord
 from .._solver.run import Run
-from .._solver.stage import Task, at_rest, in_own_units
-from .._system.phi import built_in, typical_lam
-from .._system.system import System
-from ..methods import State
+from .._solver.stage import Stop, Task, at_rest, in_own_units
+from .._system.phi import bare, built_in, typical_lam
+from .._system.system import System, as_real
 from ..potentials import Euclidean, Potential, Sparse
 from .lineup import FINAL, Lineup
-from .plan import Facts
+from .plan import svd_work
 from .scaled import EVIDENCE, Scaled
 
 MARGIN = 0.01  # a fit that gets this far below the target may end there
@@ -36,29 +35,32 @@ class Fit:
         The system with b replaced by the best Ax.
     settled, contradicts : bool
         Whether the fit was found; and whether its residual is far above rounding too.
+    spent : bool
+        Whether the search has used up the work allowed for one call.
     x_dual : ndarray of shape (n,) or None
         The x* for Euclidean φ within the bounds, if the search has kept it in the range of Aᵀ.
     """
 
     def __init__(
-        self, given: System, phi: Potential, target: float, cancelled: threading.Event
-    ) -> None:
-        clock, self.given = time.perf_counter(), given
+        self, given: System, phi: Potential, target: float, cancelled: threading.Event,
+        allowance: float,
+    ) -> None:  # fmt: skip
+        clock, self.given, phi = time.perf_counter(), given, bare(phi)
         self.box = (
             Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
         )
         task = in_own_units(Task(given, self.box, MARGIN * target))
-        facts, unseen = Facts(task, fitting=True), Observer(given, 1.0, cancelled)
+        unseen = Observer(given, 1.0, cancelled)
         run = Run(task, at_rest(0, np.zeros(given.n), self.box), unseen, math.inf)
-        self.settled = Lineup(facts, lambda: np.random.default_rng(0)).follow(run) in FINAL
+        reason = Lineup(run, lambda: np.random.default_rng(0), allowance, fitting=True).follow()
+        self.settled = reason in FINAL
         if not self.settled:
             run.fall_back()
         self.doubt = run.doubt
         self.x_dual = run.now.state.x_dual if run.now.sound else None
         self.A = Scaled(given, np.ones(given.m))
         self._take(run.now.state.x)
-        work = math.prod(given.shape) * min(given.shape)
-        self.small = facts.svd_affordable and work <= ACTIVE_SET_WORK
+        self.small = svd_work(given) <= ACTIVE_SET_WORK
         if self.box._bounded and self.small and norm(self.r) > task.goal:
             # An entry that rests at a bound without pressure hints at ill-conditioning.
             at_bound = (self.x == self.box.lower) != (self.x == self.box.upper)
@@ -66,6 +68,7 @@ class Fit:
                 self._by_active_set()
         self.contradicts = self.settled and norm(self.r) > EVIDENCE * self.A.rounding(self.x)
         self.settled |= norm(self.r) <= target
+        self.spent = reason is Stop.BUDGET and not self.settled
         self.record = StageRecord("fit", 0, time.perf_counter() - clock)
 
     def _take(self, x: Array) -> None:
@@ -92,12 +95,17 @@ class Fit:
             self._take(x)
             self.x_dual, self.settled = None, self.settled or found.success
 
-    def start(self, task: Task, k: int) -> State:
+    def start(self, task: Task) -> Array:
         """Return the fit's own x* if it minimises the task's φ too, and else x* = 0."""
-        same_phi = built_in(task.phi) and not typical_lam(task.phi)
+        same_phi = built_in(task.phi) and not typical_lam(task.phi) and not task.system.damp
         if same_phi and self.x_dual is not None and not task.rough:
-            return at_rest(k, self.x_dual, task.phi)
-        return at_rest(k, np.zeros(self.given.n), task.phi)
+            return self.x_dual
+        return np.zeros(task.system.n)
+
+    def dual(self, phi: Potential) -> Array:
+        """Return an x* of the fit's x for a built-in φ. It need not be in the range of Aᵀ."""
+        x = self.given.native(self.x)
+        return as_real(x + getattr(bare(phi), "lam", 0.0) * np.sign(x))
 
     def pressure(self) -> Array:
         """Return Aᵀr on the entries that it holds to a bound in every best fit, and 0 elsewhere.

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,91 +14,114 @@ from .._solver.row_stage import row_steps
 from .._solver.run import Run
 from .._solver.stage import Stage, Stop
 from .._solver.sweep_stage import sweeps
+from .._system import costs
+from .._system.system import System
 from ..methods import State
 from ..sketches import Blocks, Rows, Sketch
-from .direct import Direct, LeastNorm, Lsqr, Svd
-from .fill import full_factor
-from .hessian import DenseHessian, Hessian, SparseHessian
+from .choice import Factors
+from .direct import Direct, LeastNorm, Svd
+from .hessian import Hessian
 from .interior import Interior
+from .lbfgs import Lbfgs
 from .newton import Newton
-from .noise import DampedSweeps
-from .plan import Facts, plan
+from .path import ToGoal
+from .plan import CHEAP_ONCE, FACTORS, NOISY, plan
 from .support import Support
-from .turned import Turned
+from .turned import hessian_for
 
 FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT
 ROW_TRIAL, ROW_SWEEPS = 4e6, 3  # row steps get that much work, or sweeps if those are more
-LONG_TRIAL, LSQR_TRIAL = 60, 150  # sweeps, or iterations: counting the fill can take as long
-MANY_SWEEPS = 4000  # what Newton steps by conjugate gradients are taken to cost
-RESERVE = 200  # of a caller's max_steps, kept for the stages whose steps see all of A
-SELF_SUFFICIENT = {stage.name: stage for stage in (Support, Direct, Lsqr, Svd)}
+RUN_AWAY = 30  # times the least residual so far
+MANY = 4000  # sweeps: what Newton steps by conjugate gradients are taken to cost
+RESERVE = 200  # of a caller's max_steps, kept for the stages that factorise
 
 
 class Lineup:
-    """Makes the stages of a plan, and runs them."""
+    """Makes the stages of the plan for a run's task, and runs them.
+
+    `allowance` is the most work that a stage may take whose steps see all of A. If the caller
+    wants row steps, "rem" goes first with this `sketch`.
+    """
 
     def __init__(
-        self,
-        facts: Facts,
-        rng: Callable[[], np.random.Generator],
-        sketch: Blocks | Sketch | None = None,
-    ) -> None:
-        self.facts, self.task, self.rng, self.sketch = facts, facts.task, rng, sketch
+        self, run: Run, rng: Callable[[], np.random.Generator], allowance: float,
+        sketch: Blocks | Sketch | None = None, fitting: bool = False,
+    ) -> None:  # fmt: skip
+        self.run, self.task, self.rng = run, run.task, rng
+        self.sketch, self.fitting, system = sketch, fitting, run.task.system
+        once = self.task.linear or (system.m >= system.n and not (fitting or self.task.rough))
+        self.factors = Factors(self.task, 1 if once else FACTORS, allowance)
 
-    def follow(self, run: Run) -> Stop:
-        """Run one stage after another, each from the latest x* that is sound."""
+    def follow(self, no_solution: Callable[[], bool] | None = None) -> Stop:
+        """Run one stage after another, each from the latest x* that is sound.
+
+        If sweeps fail as they do on noise, `no_solution` is asked before the costly stages.
+        """
+        run = self.run
         if verdict := run.verdict():
             return verdict
         if not self.task.system.norms2.any():
             return Stop.ROUNDING
+        names: Iterator[str] = plan(self.task, self.factors, self.fitting)
+        if self.sketch is not None:
+            names = itertools.chain(["rem"], (name for name in names if name != "rem"))
         reason, start = Stop.STALLED, run.now
-        for name in plan(self.facts):
-            reason = run.drive(functools.partial(self.make, name, run.last - run.k), start)
+        for name in names:
+            reason = run.drive(functools.partial(self.make, name), start)
             if reason in FINAL or run.k >= run.last:
                 break
+            if name == "sweep" and no_solution and self._looks_noisy() and no_solution():
+                return Stop.INCONSISTENT
             start = run.anchor
         return reason
 
-    def make(self, name: str, steps_left: float, start: State) -> Stage:
-        """Return the stage of that name."""
-        match name:
-            case "rem":
-                return self._rem(start, steps_left)
-            case "sweep":
-                stage = sweeps(self.task, start, Rows(), self.rng(), MEMORY)
-                stage.rival = functools.partial(self._cost_without_sweeps, stage.cost)
-                if not self.facts.cheap_estimate:
-                    stage.trial = LONG_TRIAL
-                return self._leave_room(stage, steps_left)
-            case "lsqr trial":
-                system = self.task.system
-                products = 2 * LSQR_TRIAL * system.product_cost
-                return Lsqr(self.task, start, min(products, full_factor(system).cost))
-            case "damped sweep":
-                return self._leave_room(DampedSweeps(self.task, start, self.rng()), steps_left)
-            case "least norm":
-                return LeastNorm(self.task, start, self._new_hessian)
-            case "interior":
-                return Interior(self.task, start, self.hessian)
-            case "newton":
-                return Newton(self.task, start, self.hessian)
-        return SELF_SUFFICIENT[name](self.task, start)
+    def _looks_noisy(self) -> bool:
+        """Tell whether momentum has run away, or the residual is large with no factor to come."""
+        now, best = self.run.now.misfit, self.run.best.misfit
+        if not now < RUN_AWAY * best:
+            return True
+        return best > NOISY * self.task.system.b_norm and not self.factors.possible
 
-    def _rem(self, start: State, steps_left: float) -> Stage:
+    def make(self, name: str, start: State) -> Stage:
+        """Return the stage of that name."""
+        task, factors, system = self.task, self.factors, self.task.system
+        match name:
+            case "path":
+                return self._leave_room(ToGoal(task, start, factors, self.rng()))
+            case "rem":
+                return self._rem(start)
+            case "support":
+                return Support(task, start)
+            case "sweep":
+                stage = sweeps(task, start, Rows(), self.rng(), MEMORY)
+                stage.pays = factors.race(stage.cost, MANY)
+                return self._leave_room(stage)
+            case "lbfgs":
+                steps = Lbfgs(task, start, factors.allowance)
+                steps.pays = factors.race(steps.cost)
+                return steps
+            case "direct" if system.m >= system.n:
+                return Direct(task, start)
+            case "direct":
+                return LeastNorm(task, start, self._new_hessian)
+            case "interior":
+                return Interior(task, start, self.hessian)
+            case "newton":
+                return Newton(task, start, self.hessian)
+        return Svd(task, start)
+
+    def _rem(self, start: State) -> Stage:
         sketch = Rows() if self.sketch is None else self.sketch
         rows = row_steps(self.task, start, Method("rem"), sketch, self.rng())
         rows.limit = max(int(ROW_TRIAL / rows.cost), ROW_SWEEPS * rows.sweep)
-        if steps_left < 2 * RESERVE:  # a reserve would take most of them
-            return rows
-        return self._leave_room(rows, steps_left)
+        return self._leave_room(rows)
 
-    def _cost_without_sweeps(self, sweep: float) -> float:
-        """Factorising costs what the facts say; conjugate gradients seldom beat many sweeps."""
-        return min(self.facts.total_cost(self.facts.factor), MANY_SWEEPS * sweep)
-
-    def _leave_room(self, stage: Stage, steps_left: float) -> Stage:
-        if self.task.goal > 0:
-            stage.limit = int(max(min(stage.limit, steps_left - RESERVE), 0))
+    def _leave_room(self, stage: Stage) -> Stage:
+        """Keep some of the caller's steps for factors, unless that would take most of them."""
+        steps_left = self.run.last - self.run.k
+        limited = 2 * RESERVE <= steps_left < math.inf and self.task.goal > 0
+        if limited and self.factors.allowed(self.factors.worst):
+            stage.limit = int(min(stage.limit, steps_left - RESERVE))
         return stage
 
     @functools.cached_property
@@ -106,10 +130,13 @@ class Lineup:
         return self._new_hessian()
 
     def _new_hessian(self) -> Hessian:
-        factor, task = self.facts.factor, self.task
-        kind = Hessian
-        if factor.cost < math.inf:
-            kind = DenseHessian if factor.dense else SparseHessian
-        if task.system.width == 2 and not task.linear:
-            return Turned(task.system, task.scales, kind)
-        return kind(task.system, task.scales)
+        factor = self.factors.one if self.factors.possible else None
+        return hessian_for(self.task, self.task.scales, factor)
+
+
+def allowance(system: System, max_steps: int | None) -> float:
+    """Return the work of the caller's steps, if they were row steps; but enough for a small A."""
+    if max_steps is None:
+        return math.inf
+    sweep = system.m // system.height if system.starts is None else len(system.starts) - 1
+    return max(max_steps * (costs.STEP + 2 * system.product_cost / sweep), CHEAP_ONCE)

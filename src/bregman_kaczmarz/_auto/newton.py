@@ -92,7 +92,7 @@ class Newton(Stage):
     def __init__(self, task: Task, start: State, A: Hessian) -> None:
         super().__init__(task, start)
         self.A, self.phi = A, record(task.phi, task.system.n)
-        self.refines = A.exact and not task.rough
+        self.refines = A.exact
         self._go_to(start.x_dual)
         self.slope = A.transposed_times(self.r)
         self.least_mu = LEAST_MU * A.norm**2

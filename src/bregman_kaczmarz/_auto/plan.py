@@ -2,107 +2,82 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from .._solver.stage import Task
 from .._system import costs
-from .._system.damped import Damped
-from .._system.phi import typical_lam
-from . import fill
+from .._system.phi import built_in, typical_lam
+from .._system.system import System
+from .choice import Factors
 
-# Work of factorising that needs no trial of sweeps. A sparse A is more often ill-conditioned,
-# and where one factor will do, it also shows errors in x that the residual hides.
-CHEAP_DENSE, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
-WORTH_ASKING = 200_000  # entries up to which the fill is estimated before any sweep
-INTERIOR_STEPS = 20  # factorisations in a typical run of the interior stage
+# Work of factorising that needs no trial of iterations. On exact data a sparse A gets more: it is
+# often ill-conditioned, and a factor shows errors in x that the residual hides.
+CHEAP, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
+FACTORS = 20  # in a typical run of interior-point or Newton steps
+WORTH_ASKING = 200_000  # entries up to which the fill is then counted before any sweep
+NOISY = 2e-3  # of ‖b‖: under a rougher goal, undamped steps are not worth a try
+SMALL_DAMP, VERY_TALL = 0.1, 2  # of the row norm, and rows per column: where sweeps are slow
 SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
 
 
-def plan(facts: Facts) -> Iterator[str]:
-    """Yield the names of the stages. A costly fact is looked up only once it matters."""
-    # First what is cheap and may well do.
-    if facts.wants_row_steps or (facts.sparse_x and facts.small_dense and not facts.noisy):
-        yield "rem"
-    if facts.sparse_x and facts.real_dense and (facts.large_tall or facts.wide_noiseless):
-        yield "support"
-    if not facts.cheap_factor and not facts.noisy and not facts.fitting:
-        yield "sweep"
-    if not facts.cheap_factor and facts.fitting and facts.linear:
-        yield "lsqr trial"
+def plan(task: Task, factors: Factors, fitting: bool) -> Iterator[str]:
+    """Yield the names of the stages. When `fitting`, the least residual is all that is wanted."""
+    system, sparse_x = task.system, typical_lam(task.phi) > 0
+    tall, small, real = system.m >= system.n, system.entries < costs.SMALL, system.width == 1
 
-    # A rough goal is approached gently, so that x does not fit the noise.
-    if facts.rough and not facts.cheap_factor:
-        yield "damped sweep"
-    if facts.rough:
-        yield "newton"
+    if not built_in(task.phi):  # only sweeps serve any potential
+        if task.rough:
+            yield "path"
+        return
 
-    # Then factorisations, to full accuracy; or products, if there is no room for a factor.
-    if facts.factorable and facts.tall:
-        yield "direct"
-    if facts.factorable and facts.linear and not facts.fitting:
-        yield "least norm"
-    if facts.factorable and facts.real and not facts.linear and not facts.fitting:
-        yield "interior"
-    if facts.factorable or not facts.linear:
+    # First what is cheap and may well do. Momentum needs a system that all but has a solution.
+    near_exact = not task.rough or task.goal < NOISY * system.b_norm
+    if near_exact and sparse_x and system.dense:
+        if small:
+            yield "rem"
+        if real and not system.damp and not (tall and small):
+            yield "support"
+
+    # Then iterations, for as long as they promise to be quicker than factors.
+    if near_exact and not _cheap(factors, fitting or task.rough):
+        if fitting or (not sparse_x and _residual_stays(system)):
+            yield "lbfgs"
+        if not fitting:
+            yield "sweep"
+    if task.rough:
+        yield "path"
+
+    # Then factors, to full accuracy; or products, if there is no room for a factor.
+    if factors.possible:
+        if tall or (task.linear and not fitting):
+            yield "direct"
+        if real and not task.linear and not fitting:
+            yield "interior"
         yield "newton"
-    else:
-        yield "lsqr"
-    if facts.svd_affordable and (facts.tall or facts.linear):
+    elif not fitting:
+        yield "lbfgs" if task.linear and not system.damp else "newton"
+    if (tall or task.linear) and svd_work(system) <= min(SVD_WORK, factors.allowance):
         yield "svd"
 
 
-@dataclass
-class Facts:
-    """All that the plan goes by."""
+def _cheap(factors: Factors, inexact: bool) -> bool:
+    """Tell whether factorising is so cheap that iterating is not worth a try."""
+    system = factors.system
+    if system.dense or system.damp or inexact:
+        return factors.worst <= CHEAP
+    limit = CHEAP_ONCE if factors.count == 1 else CHEAP_SPARSE
+    return factors.worst <= limit or (system.entries <= WORTH_ASKING and factors.cost <= limit)
 
-    task: Task
-    wants_row_steps: bool = False  # the caller chose a sketch, or set max_steps on a small A
-    fitting: bool = False  # a least-squares fit is wanted, so momentum is of no use
 
-    def __post_init__(self) -> None:
-        self.system = system = self.task.system
-        small = system.entries < costs.SMALL
-        plain = system.stored and not isinstance(system, Damped)
+def _residual_stays(system: System) -> bool:
+    """Tell whether a damped system is all but a least-squares problem."""
+    m, n = system.shape
+    return 0 < system.damp < SMALL_DAMP * system.row_norm and m >= VERY_TALL * n
 
-        self.linear = self.task.linear  # φ is Euclidean, without bounds
-        self.sparse_x = typical_lam(self.task.phi) > 0
-        self.rough = self.task.rough  # the goal is far above rounding
-        self.noisy = self.rough and self.task.evenness == 0  # and was given as a level of noise
 
-        self.real, self.tall = system.width == 1, system.m >= system.n
-        self.small_dense = system.dense and small
-        self.real_dense = system.dense and plain and self.real
-        self.large_tall = self.tall and not small
-        self.wide_noiseless = not self.tall and not self.noisy
-
-        self.one_factor_may_do = (self.linear or self.tall) and not self.rough
-        self.cheap_estimate = system.dense or not system.stored or system.entries <= WORTH_ASKING
-        self.svd_affordable = plain and math.prod(system.shape) * min(system.shape) <= SVD_WORK
-
-    @functools.cached_property
-    def factor(self) -> fill.Factor:
-        """The kind and cost of one factorisation. Estimating it can take many sweeps' time."""
-        return self.system.shared.once("factor", lambda: fill.estimate(self.system))
-
-    @property
-    def factorable(self) -> bool:
-        """Whether there is room for a factor."""
-        return fill.full_factor(self.system).cost < math.inf or self.factor.cost < math.inf
-
-    def total_cost(self, factor: fill.Factor) -> float:
-        """Return the cost of solving by factorisations."""
-        return factor.cost if self.one_factor_may_do else INTERIOR_STEPS * factor.cost
-
-    @property
-    def cheap_factor(self) -> bool:
-        """Whether factorising is so cheap that iterating is not worth a try."""
-        worst = self.total_cost(fill.full_factor(self.system))
-        if self.rough and self.small_dense:
-            return True
-        if self.system.dense or self.rough:
-            return worst <= CHEAP_DENSE
-        limit = CHEAP_ONCE if self.one_factor_may_do else CHEAP_SPARSE
-        return worst <= limit or (self.cheap_estimate and self.total_cost(self.factor) <= limit)
+def svd_work(system: System) -> float:
+    """Return m·n·min(m, n), or infinity if A cannot be decomposed."""
+    if not system.stored or system.damp:
+        return math.inf
+    return math.prod(system.shape) * min(system.shape)

@@ -86,7 +86,7 @@ class Support(Newton):
 
     def __init__(self, task: Task, start: State) -> None:
         self.whole, (m, n) = task, task.system.A.shape
-        if m >= TALL * n and task.evenness > 0:  # under noise, all rows count
+        if m >= TALL * n:
             task = _head(task, SAMPLE * n)
         self.columns = Columns(task)
         if not task.system.b.any():

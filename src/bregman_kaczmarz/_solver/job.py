@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
+import time
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._numbers import norm
+from .._numbers import Array, norm
 from .._options import Method
-from .._system.damped import Damped, Enlarged
 from .._system.phi import built_in, check_potential
 from .._system.system import System
 from ..methods import State
@@ -18,18 +18,16 @@ from ..potentials import Sparse
 from ..sketches import Blocks, Rows
 from .observer import Observer
 from .request import Request
-from .result import Result
+from .result import Result, StageRecord
 from .resume import Checkpoint
 from .row_stage import row_steps
 from .run import Run
-from .stage import Stage, Stop, Task, at_rest, free_of_units, in_own_units
+from .stage import ROUGH, Stage, Stop, Task, at_rest, free_of_units, in_own_units
 from .status import Ending, describe
 from .sweep_stage import sweeps
 
 if TYPE_CHECKING:
     from .._auto.fit import Fit
-
-ROUGH = 2e-6  # a target above this share of ‖b‖ is taken for a level of noise
 
 
 class Job:
@@ -39,6 +37,10 @@ class Job:
     ----------
     scale, target : float
         What residuals are relative to, and the ‖Ax − b‖ to reach.
+    damp : float
+        As given, or as chosen from the data.
+    prepared : list of StageRecord
+        What has run before the first step.
     fit : Fit or None
         The least-squares fit, once one is made.
     """
@@ -56,7 +58,9 @@ class Job:
             self.reference = given.residual(x[: given.n])
         self.scale = given.b_norm or norm(self.reference) or 1.0
         self.target = max(request.rtol * self.scale, request.atol)
+        self.damp = 0.0 if request.damp == "auto" else float(request.damp or 0)
         self.fit: Fit | None = None
+        self.prepared: list[StageRecord] = []
 
     def finish(self) -> tuple[Result, bool]:
         """Return the result, and whether it deserves a warning."""
@@ -66,26 +70,59 @@ class Job:
 
     def pose(self) -> tuple[Task, State]:
         """Return the problem to solve, and where to start."""
-        request, system, phi = self.request, self.given, self.phi
-        if request.damp:
-            system, phi = Damped(system, request.damp), Enlarged(phi, system.n)
+        request, task, warm = self.request, Task(self.given, self.phi, self.target), None
+        if request.damp == "auto":
+            warm = self._choose_damp(task)
+        if self.damp:
+            task = task.damped(self.damp)
         elif request.least_squares:
-            from .._auto.fit import Fit
-
-            self.fit = Fit(system, phi, self.target, request.cancelled)
-            system = self.fit.system
-        goal = self.target
-        if 0 < system.floor <= goal:  # empty rows put a floor under the residual
-            goal *= math.sqrt(1 - (system.floor / goal) ** 2)
-        task = Task(system, phi, goal, rough=goal > ROUGH * self.scale and not request.damp)
+            task = task._replace(system=self._make_fit().system)
+        goal, floor = self.target, task.system.floor
+        if 0 < floor <= goal:  # empty rows put a floor under the residual
+            goal *= math.sqrt(1 - (floor / goal) ** 2)
+        task = task._replace(goal=goal, rough=goal > ROUGH * self.scale and not self.damp)
         if self.default:
             noisy = request.atol > request.rtol * self.scale and task.rough
             task = in_own_units(task) if noisy else free_of_units(task, self.reference)
+        if warm is not None:
+            return task, at_rest(self.past.state.k if self.past else 0, warm, task.phi)
         if self.past:
-            return task, self.past.start(task, request.options, request.damp)
+            return task, self.past.start(task, request.options, self.damp)
         if self.default and self.fit:
-            return task, self.fit.start(task, 0)
-        return task, at_rest(0, np.zeros(system.n), phi)
+            return task, at_rest(0, self.fit.start(task), task.phi)
+        return task, at_rest(0, np.zeros(task.system.n), task.phi)
+
+    # These import `_auto` only when they are called, so that the named methods do without it.
+
+    def _choose_damp(self, task: Task) -> Array:
+        """Set `damp` from the data, and return an x* to start from."""
+        from .._auto.holdout import choose_damp
+
+        clock = time.perf_counter()
+        self.damp, x_dual = choose_damp(task, self.request.rng(), self.request.cancelled)
+        self.prepared.append(StageRecord("holdout", 0, time.perf_counter() - clock))
+        return x_dual
+
+    def _make_fit(self) -> Fit:
+        from .._auto.fit import Fit
+        from .._auto.lineup import allowance
+
+        request = self.request
+        most = allowance(self.given, request.max_steps if self.default else None)
+        self.fit = Fit(self.given, self.phi, self.target, request.cancelled, most)
+        self.prepared.append(self.fit.record)
+        return self.fit
+
+    def _run_default(self, run: Run) -> Stop:
+        """Solve; then take row steps with a φ of the caller's, or to use up the steps asked for."""
+        from .._auto.default import Default
+
+        default = Default(self.request, run, self.fit, self.target)
+        reason, self.fit = default.solve(), default.fit
+        only_steps = self.target == 0 and self.request.max_steps is not None
+        if (only_steps or not built_in(self.phi)) and not run.verdict():
+            reason = run.drive(lambda state: self._named_stage(run.task, state), run.now)
+        return reason
 
     def run(self, task: Task, start: State) -> tuple[Run, Stop]:
         """Run the stages; return the run and why it ended."""
@@ -101,12 +138,11 @@ class Job:
         )
         steps = math.inf if request.max_steps is None else request.max_steps
         run = Run(task, start, observer, start.k + steps)
-        if self.fit:
-            run.stages.append(self.fit.record)
+        run.stages += self.prepared
         if request.progress:
             observer.open_bar(task.goal, start.k, run.last)
         try:
-            if self.default and built_in(self.phi):
+            if self.default:
                 reason = self._run_default(run)
             else:
                 reason = run.drive(lambda state: self._named_stage(task, state), run.now)
@@ -116,16 +152,6 @@ class Job:
         finally:
             observer.close_bar()
         return run, reason
-
-    def _run_default(self, run: Run) -> Stop:
-        """Solve, and use up the steps with "rem" if the caller asked for steps and no goal."""
-        from .._auto.default import Default  # the named methods do without that folder
-
-        default = Default(self.request, run, self.fit)
-        reason, self.fit = default.solve(self.target), default.fit
-        if self.target == 0 and self.request.max_steps is not None and not run.verdict():
-            reason = run.drive(lambda state: self._named_stage(run.task, state), run.now)
-        return reason
 
     def _named_stage(self, task: Task, start: State) -> Stage:
         """Return the stage of the method asked for, or the one that stands in for "auto"."""
@@ -149,10 +175,12 @@ class Job:
         x, x_dual = (
             given.native(v[: given.n].copy()) for v in (run.now.state.x, run.now.state.x_dual)
         )
-        system = run.task.system if request.least_squares or request.damp else self.given
+        system = run.task.system if request.least_squares or self.damp else self.given
         barred = system.floor > self.target
         if reason is Stop.CONVERGED and barred:
             reason = Stop.IMPOSSIBLE
+        elif reason is Stop.INCONSISTENT and request.damp == "auto":
+            reason = Stop.CONVERGED  # to the end of the path, since the noise did no harm
         elif reason is Stop.CONVERGED and self.fit and not self.fit.settled:
             reason = Stop.UNFITTED
         elif reason is Stop.MAX_STEPS and self.target == 0:
@@ -168,9 +196,10 @@ class Job:
             else system.impossible[:0],
             phi=request.potential if isinstance(request.potential, Sparse) else None,
             x=x,
-            least_squares=bool(request.least_squares),
-            damped=bool(request.damp),
-            uneven=run.now.plain <= run.task.goal < run.now.misfit,
+            least_squares=bool(request.least_squares or (self.fit and request.damp)),
+            damp=self.damp,
+            chosen=request.damp == "auto",
+            uneven=norm(run.now.r) <= run.task.goal < run.now.misfit,
             doubt=doubt if self.default and not run.task.rough else 0.0,
             accuracy=self.target / self.scale,
         )
@@ -183,6 +212,7 @@ class Job:
             residual=residual,
             history=run.observer.history(),
             stages=(*(request.resume.stages if request.resume else ()), *run.stages),
+            damp=self.damp,
             _checkpoint=self._checkpoint(run, converged),
         )
         expected = reason in (Stop.CONVERGED, Stop.CALLBACK, Stop.FIXED)
@@ -196,7 +226,7 @@ class Job:
             phi=request.potential,
             sketch=request.sketch,
             least_squares=bool(request.least_squares),
-            damp=request.damp,
+            damp=self.damp,
             options=request.options,
             state=run.now.state,
             sound=converged or run.now.sound,

@@ -85,6 +85,8 @@ class Result:
         Sketches used, those of a resumed run included.
     residual : float
         ‖Ax − b‖ / ‖b‖ of `x`.
+    damp : float or ndarray of shape (k,)
+        The damp that was used: 0 without one, and with "auto" each column's own.
     history : History
     stages : tuple of StageRecord
         What ran, in order; each has a `name`, `steps` and `seconds`.
@@ -99,4 +101,5 @@ class Result:
     history: History = field(repr=False)
     _checkpoint: Checkpoint = field(repr=False)
     stages: tuple[StageRecord, ...] = field(default=(), repr=False, kw_only=True)
+    damp: float | Array = field(default=0.0, kw_only=True)
     _columns: tuple[Result, ...] = field(default=(), repr=False, kw_only=True)

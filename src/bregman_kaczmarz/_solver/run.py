@@ -10,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numbers import Array, norm
+from .._system.damped import Damped
 from ..methods import State
 from .observer import Observer
 from .pace import ALARMING, NEAR
 from .result import StageRecord
-from .stage import Stage, Stop, Task
+from .stage import Stage, Stop, Task, at_rest
 
 
 class Look(NamedTuple):
-    """A state, the task's measure of its residual, the plain norm of that, and `Stage.sound`."""
+    """A state, its residual r in the task's system, the task's measure of r, and `Stage.sound`."""
 
     state: State
+    r: Array
     misfit: float
-    plain: float
     sound: bool
 
 
@@ -45,11 +46,14 @@ class Run:
         self.observer, self.k, self.last = observer, start.k, last
         self.stages: list[StageRecord] = []
         self.seconds = 0.0  # in the steps of the stages that have ended
-        self.begin(task, start)
+        self._begin(task, start)
         self.note(0.0, always=True)
 
-    def begin(self, task: Task, start: State) -> None:
-        """Turn to a task."""
+    def move_to(self, task: Task, x_dual: Array) -> None:
+        """Turn to a task, and start from x*."""
+        self._begin(task, at_rest(self.k, x_dual, task.phi))
+
+    def _begin(self, task: Task, start: State) -> None:
         self.task = task
         self._see(start, task.system.residual(start.x), sound=True)
         self.best, self.doubt, self.lag = self.now, 0.0, 0.0
@@ -96,8 +100,13 @@ class Run:
 
     def note(self, seconds: float, always: bool = False) -> float:
         """Show the latest look to the observer; return its relative residual."""
-        known = self.now.plain if self.observer.system is self.task.system else None
-        return self.observer.note(self.k, self.now.state.x, self.seconds + seconds, known, always)
+        system, x, known = self.task.system, self.now.state.x, None
+        with np.errstate(all="ignore"):  # where r tells the caller's residual, that saves a product
+            if system is self.observer.system:
+                known = norm(self.now.r)
+            elif isinstance(system, Damped) and system.base is self.observer.system:
+                known = norm(system.without_u(self.now.r, x))
+        return self.observer.note(self.k, x, self.seconds + seconds, known, always)
 
     def _advance(self, stage: Stage, end: int) -> None:
         """Go to step `end`, pausing wherever the observer wants to see x."""
@@ -112,7 +121,7 @@ class Run:
     def _look(self, stage: Stage) -> None:
         state, before = stage.state(), self.now
         self._see(state, stage.residual(state), stage.sound)
-        if 0 < self.now.misfit < before.misfit and (size := norm(state.x)):
+        if self.now.misfit < before.misfit and (size := norm(state.x)):
             # If the rest of the residual goes as the last part did, x still has this far to go.
             moved = norm(state.x - before.state.x) / size
             self.lag = moved * self.now.misfit / before.misfit
@@ -124,7 +133,7 @@ class Run:
 
     def _see(self, state: State, r: Array, sound: bool) -> None:
         with np.errstate(all="ignore"):
-            self.now = Look(state, self.task.misfit(r), norm(r), sound)
+            self.now = Look(state, r, self.task.misfit(r), sound)
         if sound:
             self.anchor = self.now
 

@@ -5,16 +5,19 @@ from __future__ import annotations
 import enum
 import math
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numbers import Array, norm
-from .._system.phi import bare, built_in, typical_lam
+from .._system.damped import Damped, Enlarged
+from .._system.phi import bare, built_in, typical_lam, undamped
 from .._system.system import System
 from ..methods import State
 from ..potentials import Potential, Sparse
 
+ROUGH = 2e-6  # a goal above this share of ‖b‖ is taken for a level of noise
 FULL_ACCURACY = 1e-13  # the relative residual at which a stage that refines may stop
 LENIENT = 10  # a rough rtol may stand for noise, which scaling magnifies in the short rows
 
@@ -61,6 +64,18 @@ class Task(NamedTuple):
             return norm(r)
         return max(norm(r), self.evenness * norm(self.scales * r))
 
+    def damped(self, damp: float, kept: Array | None = None) -> Task:
+        """Return the task of minimising φ(x) + ‖Ax − b‖²/(2·damp²); for damp = 0, this one."""
+        if damp == 0:
+            return self
+        return Task(Damped(self.system, damp, kept), Enlarged(self.phi, self.system.n), self.goal)
+
+    def undamped(self) -> Task:
+        """Undo that."""
+        if isinstance(self.system, Damped):
+            return Task(self.system.base, undamped(self.phi), self.goal)
+        return self
+
     @property
     def linear(self) -> bool:
         """Whether x = x*, so that the answer is A⁺b."""
@@ -106,6 +121,8 @@ class Stage:
         Whether to go on past the goal: with a factor at hand, full accuracy is cheap.
     doubt : float
         How far off x may be, relative to its norm, if the stage can tell.
+    pays : callable or None
+        Given the passes over A so far and the misfit over the goal: whether to go on.
     """
 
     name: str
@@ -116,6 +133,7 @@ class Stage:
     sound = True
     refines = False
     doubt = 0.0
+    pays: Callable[[float, float], bool] | None = None
 
     def __init__(self, task: Task, start: State) -> None:
         self.task, self.k, self.now = task, start.k, start

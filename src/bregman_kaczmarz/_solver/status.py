@@ -14,7 +14,10 @@ from .stage import Stop
 LARGE_LAM = 100  # times the largest entry of x; a few times is all that sparsity needs
 DOUBTFUL, LEAST_DOUBT = 1e3, 1e-6  # an error is worth a word above 1e3·rtol, and above 1e-6
 
-_NOISE = "set atol to the norm of the noise in b, or pass least_squares=True"
+SINGLE = 1e-6  # the relative residual that rounding A and b to float32 can leave
+UNEXPLAINED = 1e-4  # a relative residual above this looks like noise, if it does not go away
+
+_NOISE = "pass damp='auto', set atol to the norm of the noise in b, or pass least_squares=True"
 _SCALE = "A may be too ill-conditioned: scale its columns, pass damp"
 
 
@@ -24,37 +27,30 @@ class _Words(NamedTuple):
     on_noise: str = ""  # left out if the caller has taken that advice already
 
 
+_MEASURED = f"If b is measured data, {_NOISE}."
 _WORDS = {
     Stop.MAX_STEPS: _Words(
-        "reached the limit on steps",
-        "Raise max_steps or resume the run.",
-        f"If b is measured data, {_NOISE}.",
+        "reached the limit on steps", "Raise max_steps or resume the run.", _MEASURED
     ),
     Stop.BUDGET: _Words(
-        "used up the work allowed for one call",
-        "Resume the run, or raise rtol.",
-        f"If b is measured data, {_NOISE}.",
+        "used up the work allowed for one call", "Resume the run, or raise rtol.", _MEASURED
     ),
     Stop.DIVERGED: _Words(
         "the iterates diverged, so x is the best one seen",
-        f"Momentum does that when Ax = b has no solution: use method='auto', {_NOISE}. "
-        "For heavy ball, lower beta.",
+        "Momentum does that when Ax = b has no solution. For heavy ball, lower beta.",
+        _MEASURED,
     ),
     Stop.INCONSISTENT: _Words(
         "Ax = b has no solution{within}, and x is a least-squares solution",
-        f"To fit no closer than the noise or to accept this x, {_NOISE}.",
+        "To keep x from fitting noise, pass damp='auto' or set atol to the norm of the noise in b. "
+        "To accept this x, pass least_squares=True.",
     ),
-    Stop.ROUNDING: _Words(
-        "rounding errors allow no smaller residual",
-        "Raise rtol.",
-        f"If b is measured data, {_NOISE}.",
-    ),
-    Stop.STALLED: _Words(
-        "the residual stopped falling", f"{_SCALE}, or raise rtol.", f"For noisy data, {_NOISE}."
-    ),
+    Stop.ROUNDING: _Words("rounding errors allow no smaller residual", "Raise rtol.", _MEASURED),
+    Stop.STALLED: _Words("the residual stopped falling", f"{_SCALE}, or raise rtol.", _MEASURED),
     Stop.UNFITTED: _Words(
-        "the least-squares fit itself did not settle",
-        f"{_SCALE}, or set atol to the norm of the noise in b.",
+        "the least-squares fit did not settle",
+        "If b is measured data, such a fit is mostly noise: pass damp='auto', or set atol to the "
+        "norm of the noise in b. Else A may be too ill-conditioned: scale its columns.",
     ),
     Stop.CALLBACK: _Words("the callback asked to stop"),
     Stop.FIXED: _Words("took the steps asked for"),
@@ -74,7 +70,8 @@ class Ending(NamedTuple):
     phi: Sparse | None
     x: Array
     least_squares: bool
-    damped: bool
+    damp: float
+    chosen: bool  # whether that damp has come from the data
     uneven: bool  # the rule is met, but not with the rows scaled to unit norm
     doubt: float  # a guess at the relative error in x
     accuracy: float  # the relative residual asked for
@@ -84,7 +81,13 @@ def describe(end: Ending) -> str:
     """Word the end of a run."""
     unit = "step" if end.steps == 1 else "steps"
     where = f"after {end.steps:,} {unit}, at a relative residual of {end.residual:.3g}"
-    if end.reason is not Stop.CONVERGED:
+    if end.reason is Stop.INCONSISTENT and end.residual < SINGLE:
+        sentences = [
+            f"Not converged {where}: the equations agree only to about single precision, as if "
+            f"A or b had been rounded to float32. Raise rtol to {SINGLE:g}, or to accept this x, "
+            "pass least_squares=True."
+        ]
+    elif end.reason is not Stop.CONVERGED:
         within = " within the bounds" if end.phi and end.phi._bounded else ""
         cause = _WORDS[end.reason].cause.format(within=within)
         sentences = [f"Not converged {where}: {cause}.", *_suspects(end), *_advice(end)]
@@ -92,6 +95,10 @@ def describe(end: Ending) -> str:
         sentences = [f"Converged to a least-squares solution {where}."]
     else:
         sentences = [f"Converged {where}."]
+    if end.chosen and end.damp:
+        sentences.append(f"Held-out rows gave a damp of {end.damp:.3g}.")
+    elif end.chosen:
+        sentences.append("Held-out rows showed no noise, so no damp was used.")
     if end.doubt > max(DOUBTFUL * end.accuracy, LEAST_DOUBT) and end.reason in _SETTLED:
         sentences.append(
             "The problem is ill-conditioned, so the residual does not pin x down: its relative "
@@ -123,9 +130,13 @@ def _advice(end: Ending) -> list[str]:
         others = f" (as are {more} more)" if more else ""
         return [
             f"No x can converge, because row {first} is impossible{others}: counting from 0, "
-            f"that row of A is empty but b is not zero there. Drop such rows, {_NOISE}."
+            f"that row of A is empty but b is not zero there. {_MEASURED} Else drop such rows."
         ]
-    if end.damped and end.reason is Stop.STALLED:
+    if end.damp and end.reason is Stop.STALLED:
         return ["A may be too ill-conditioned for this damp: raise damp, or raise rtol."]
     words = _WORDS[end.reason]
-    return [words.advice] if end.least_squares or end.damped else [words.advice, words.on_noise]
+    if end.least_squares or end.damp or end.chosen:
+        return [words.advice]
+    if end.residual > UNEXPLAINED:
+        return [words.on_noise, words.advice]
+    return [words.advice, words.on_noise]

@@ -6,7 +6,6 @@ import dataclasses
 import math
 import operator
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from .._compiled.records import Scratch, aligned
 from .._compiled.shrinkage import expand
 from .._numbers import Array, Indices, Matrix
 from .._system import costs
-from .._system.damped import Damped
 from .._system.phi import built_in, record, search, undamped
 from ..methods import State, Step
 from ..potentials import Potential
@@ -27,9 +25,7 @@ from .stage import Stage, Stop, Task
 
 LEAST_SWEEPS = 2000  # in the default limit on steps
 ROUTINE = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
-FEW = 50  # sweeps left that need no judging
 PIECE = 512  # entries of each direction that a kernel holds in the cache at a time
-PLATEAU = 0.05  # of a rival's cost, spent in the hope that a plateau ends
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -67,8 +63,6 @@ class Sweeps(Stage):
     """Takes sweeps in plain NumPy, for any φ. `cost` is the rough work of one sweep."""
 
     name, sound = "sweep", False
-    rival: Callable[[], float] | None = None  # the cost of what would run instead
-    trial = 10  # sweeps before their rate is judged against that
 
     def __init__(
         self, task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
@@ -91,7 +85,6 @@ class Sweeps(Stage):
         self.sweep, self.first = len(self.order), self.k
         self.cost = self._prepare() + costs.TURN + costs.NUMPY_ENTRY * n
         self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
-        self.looks: list[tuple[int, float]] = [(0, math.inf)]
         self.seen, self.ratio, self.next_look = math.nan, 1.0, self.k + self.sweep
 
     def _continues(self, start: SweepState) -> bool:
@@ -151,7 +144,7 @@ class Sweeps(Stage):
         self.seen, self.tally = math.sqrt(self.tally.seen), Tally()
         self.position, self.done = 0, self.done + 1
         # A fixed order is a little better for exact data, but damped sweeps hardly converge in it.
-        if isinstance(self.system, Damped):
+        if self.system.damp:
             self.order = self.partition.shuffled(self.rng)
         return d, s
 
@@ -178,28 +171,13 @@ class Sweeps(Stage):
         return self.position == 0 and (near or self.k >= self.next_look)
 
     def review(self, misfit: float) -> None:
-        """Calibrate the estimate, and give way to a rival that would be quicker."""
-        self.looks.append((self.k - self.first, misfit))
-        if self.rival and not self._pays(self.rival):
+        """Calibrate the estimate, and give way if sweeps no longer pay."""
+        goal = max(self.task.goal, self.system.eps * self.system.b_norm)
+        if self.pays and goal and not self.pays((self.k - self.first) / self.sweep, misfit / goal):
             self.outcome = Stop.STALLED
         self.next_look = self.first + int(ROUTINE * (self.k - self.first))
         if self.seen > 0 and self.position == 0:
             self.ratio = misfit / self.seen
-
-    def _pays(self, rival: Callable[[], float]) -> bool:
-        """Tell whether to go on, judging by the rate over the later half of the steps."""
-        steps, misfit = self.looks[-1]
-        if steps < self.trial * self.sweep:
-            return True
-        then, before = [look for look in self.looks if 2 * look[0] <= steps][-1]
-        goal = max(self.task.goal, self.system.eps * self.system.b_norm)
-        left = math.inf
-        if 0 < misfit < before:
-            left = (steps - then) * math.log(misfit / goal) / math.log(before / misfit)
-        if left < FEW * self.sweep:  # not worth asking what the rival costs
-            return True
-        affordable = self.sweep * rival() / self.cost
-        return left < affordable or steps < PLATEAU * affordable
 
 
 class CompiledSweeps(Sweeps):

@@ -17,9 +17,12 @@ from .system import SCALES, Shared, System, out_of_scale
 
 
 class Damped(System):
-    """[A, damp·I]. The identity is never stored: `A` stays that of `base`."""
+    """[A, damp·I]. The identity is never stored: `A` stays that of `base`.
 
-    def __init__(self, base: System, damp: float) -> None:
+    Rows where `kept` is false count as empty, so that sweeps leave them out.
+    """
+
+    def __init__(self, base: System, damp: float, kept: Array | None = None) -> None:
         if not SCALES[0] < damp < SCALES[1]:
             raise ValueError(out_of_scale("damp"))
         self.base, self.damp, self.m, self.n = base, damp, base.m, base.n + base.m
@@ -29,6 +32,9 @@ class Damped(System):
         self.shared = base.shared.once(("damp", damp), Shared)
         self.b = self.whole_b = base.whole_b
         self.b_norm, self.floor, self.impossible = base.b_norm, 0.0, base.impossible[:0]
+        self.kept = kept
+        if kept is not None:
+            self.norms2, self.b = self.norms2 * kept, self.b * kept
 
     @property
     def A(self) -> Matrix:
@@ -43,6 +49,10 @@ class Damped(System):
     def times(self, x: Array) -> Array:
         """Return Ax + damp·u."""
         return self.base.times(x[: self.base.n]) + self.damp * x[self.base.n :]
+
+    def without_u(self, r: Array, x: Array) -> Array:
+        """Turn the residual r of x and u into that of x in `base`."""
+        return r + self.damp * x[self.base.n :] - (self.b - self.base.b)
 
     def transposed_times(self, w: Array) -> Array:
         """Return Aᵀw and damp·w as one vector."""
@@ -75,13 +85,17 @@ class Damped(System):
     def _block_beside(self, SA: Block, first: int) -> Block:
         q, n = SA.shape
         own = slice(n + first, n + first + q)
+        kept = 1.0 if self.kept is None else self.kept[first : first + q]
+
+        def forward(x: Array) -> Array:
+            return kept * SA.forward(x[:n]) + self.damp * x[own]
 
         def backward(w: Array) -> Array:
             product = np.zeros(self.n)
-            product[:n], product[own] = SA.backward(w), self.damp * w
+            product[:n], product[own] = SA.backward(kept * w), self.damp * w
             return product
 
-        return Block((q, self.n), lambda x: SA.forward(x[:n]) + self.damp * x[own], backward)
+        return Block((q, self.n), forward, backward)
 
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""

@@ -49,6 +49,8 @@ class System:
     width, height : int
         Consecutive real unknowns, and real rows, to each of the caller's: 2 if those are
         complex, the real part first. The rows are complex whenever the unknowns are.
+    damp : float
+        Not 0 if this is the larger system of a damped problem.
     eps : float
         The relative rounding error of a product.
     family : tuple of ndarray and int, or None
@@ -72,6 +74,7 @@ class System:
     b_norm: float
     shared: Shared
     stored, dense, eps, width, height = False, False, EPS, 1, 1
+    damp = 0.0
     starts: Indices | None = None
     family: tuple[Array, int] | None = None
 
@@ -103,6 +106,11 @@ class System:
     def shape(self) -> tuple[int, int]:
         """The shape of `A`."""
         return self.m, self.n
+
+    @property
+    def row_norm(self) -> float:
+        """The root mean square of the rows' norms."""
+        return math.sqrt(self.norms2.mean())
 
     @property
     def product_cost(self) -> float:

@@ -1,0 +1,68 @@
+"""Iterate or factorise? Iterate for as long as the measured rate promises to be the quicker."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+from .._solver.stage import Task
+from . import fill
+
+TRIAL = 10  # passes before their rate is judged
+PLATEAU = 0.05  # of the factors' cost, spent in the hope that a plateau ends
+COUNTING = 1000  # passes: what it can take to count the fill of a sparse factor, and then make it
+
+
+class Factors:
+    """What it costs to make `count` factors of the task's A, if no more than `allowance`.
+
+    `worst` is that cost if they are full, which takes no time to find.
+    """
+
+    def __init__(self, task: Task, count: int, allowance: float) -> None:
+        self.system, self.count, self.allowance = task.system, count, allowance
+        self.worst = count * fill.full_factor(task.system).cost
+
+    @functools.cached_property
+    def one(self) -> fill.Factor:
+        """The kind and cost of one factor, with its fill counted."""
+        return self.system.shared.once("factor", lambda: fill.estimate(self.system))
+
+    @property
+    def cost(self) -> float:
+        """The cost of them all."""
+        return self.count * self.one.cost
+
+    @property
+    def possible(self) -> bool:
+        """Whether there is room for them, and time."""
+        return self.allowed(self.worst) or self.allowed(self.cost)
+
+    def allowed(self, work: float) -> bool:
+        """Tell whether so much work is allowed."""
+        return work < math.inf and work <= self.allowance
+
+    def race(self, cost: float, most: float = math.inf) -> Callable[[float, float], bool]:
+        """Return the judge of an iteration of which one pass over A has this cost.
+
+        It hears the passes so far and the residual over its goal, and tells whether to go on.
+        Without factors, what comes next is taken to cost `most` passes.
+        """
+        looks = [(0.0, math.inf)]
+
+        def pays(passes: float, gap: float) -> bool:
+            looks.append((passes, gap))
+            if passes < TRIAL or gap <= 1 or not self.allowance:
+                return True
+            then, before = [look for look in looks if 2 * look[0] <= passes][-1]
+            left = math.inf
+            if gap < before:  # at the rate of the later half of the passes
+                left = (passes - then) * math.log(gap) / math.log(before / gap)
+            at_stake = cost * min(left, passes / PLATEAU)
+            if at_stake < min(self.worst, COUNTING * cost):
+                return True
+            rival = min(self.cost, most * cost)
+            return at_stake < rival or not self.allowed(rival)
+
+        return pays
