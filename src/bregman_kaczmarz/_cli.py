@@ -31,6 +31,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(MISTAKE, f"{self.prog}: error: {message} (see --help)\n")
 
 
+def _damp(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or auto, got {text!r}") from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="bregman-kaczmarz",
@@ -71,7 +78,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--rtol", type=float, default=1e-8, help="relative residual to reach (default 1e-8)")
     add("--atol", type=float, default=0.0, help="or stop at this norm of the noise in b")
     add("--least-squares", action="store_true", help="for a system that has no solution")
-    add("--damp", type=float, help="add |Ax - b|^2/(2 damp^2) in place of Ax = b (default 0)")
+    text = "add |Ax - b|^2/(2 damp^2) in place of Ax = b (default 0); auto finds it from the data"
+    add("--damp", type=_damp, help=text)
     add("--real", action="store_true", help="keep x real although A or b is complex")
     add("--workers", type=int, default=1, help="threads for the columns of b (default 1)")
     add("--max-steps", type=float, help="default: a few seconds of work")
@@ -217,7 +225,7 @@ def _as_flags(message: str) -> str:
     for keyword, flag in {
         "least_squares=True": "--least-squares",
         "real=True": "--real",
-        "method='auto'": "--method auto",
+        "damp='auto'": "--damp auto",
         "set atol": "set --atol",
         "aise rtol": "aise --rtol",
         "max_steps": "--max-steps",

@@ -76,5 +76,6 @@ def _merge(results: tuple[Result, ...]) -> Result:
         converged=not failed,
         status=f"{results[worst].status} That is column {worst}, the worst; {count}",
         residual=max(result.residual for result in results),
+        damp=np.array([result.damp for result in results]),
         _columns=results,
     )

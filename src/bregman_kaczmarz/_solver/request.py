@@ -27,7 +27,7 @@ class Request:
     options: Options
     seed: Seed
     max_steps: int | None
-    damp: float | None = None
+    damp: float | str | None = None
     real: bool | None = None
     rtol: float = 0.0
     atol: float = 0.0
@@ -45,7 +45,11 @@ class Request:
         self.method: Method = choose_method(self.options)
         self.potential = Euclidean() if self.phi is None else self.phi
         self.rtol, self.atol = non_negative("rtol", self.rtol), non_negative("atol", self.atol)
-        self.damp = 0.0 if self.damp is None else non_negative("damp", self.damp)
+        if isinstance(self.damp, str):
+            if self.damp != "auto":
+                raise TypeError(f"damp must be a real number or 'auto', got {self.damp!r}")
+        else:
+            self.damp = 0.0 if self.damp is None else non_negative("damp", self.damp)
         self.real = self.real is not None and flag("real", self.real)
         if self.max_steps is not None:
             self.max_steps = whole("max_steps", self.max_steps, 0)

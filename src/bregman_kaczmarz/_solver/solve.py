@@ -33,7 +33,7 @@ def solve(
     max_steps: int | None = None,
     seed: Seed = 0,
     least_squares: bool | None = None,
-    damp: float | None = None,
+    damp: float | str | None = None,
     real: bool | None = None,
     resume: Result | None = None,
     record_every: int | None = None,
@@ -60,7 +60,7 @@ def solve(
     phi : Potential, default Euclidean()
     method : {"auto", "bk", "exact", "em", "rem", "heavy_ball", "sweep"}, default "auto"
         "bk", "em" and "rem" are Algorithms 1, 2 and 3; "exact" is the exact-step method.
-        "sweep" takes sweeps of "bk" in an order shuffled once, with momentum once a sweep.
+        "sweep" takes sweeps of "bk" in a shuffled order, with momentum once a sweep.
         "auto" chooses among sweeps and factorisations; `Result.stages` says what ran. The
         units of an equation do not change its answer to a system that has a solution.
     sketch : Rows, Blocks, Gaussian or Sketch, default Rows()
@@ -74,9 +74,11 @@ def solve(
     least_squares : bool, default False
         Minimise φ over the least-squares solutions. In the stopping rule, Ax − b is then
         replaced by the distance of Ax from the best fit to b.
-    damp : float, default 0
+    damp : float or "auto", default 0
         Minimise φ(x) + ‖Ax − b‖²/(2·damp²) instead; for `Euclidean` this is the `damp` of
         SciPy's `lsqr`. The stopping rule is then that of the system Ax + damp·u = b.
+        For measured data, damp="auto" takes the damp that predicts held-out rows best, or 0 if
+        they show no noise; see `Result.damp`.
     real : bool, default False
         Keep x real although A or b is complex; bounds then apply. An operator is given real
         vectors. With real A and b this has no effect.
@@ -93,7 +95,8 @@ def solve(
     progress : bool, default False
         Show a progress bar.
     workers : int, default 1
-        Threads over which the columns of b are spread. No result depends on it.
+        Threads over which the columns of b are spread; not used with an operator, or with a
+        potential or sketch of your own. No result depends on it.
 
     Returns
     -------

@@ -27,6 +27,8 @@ from .sweep_stage import Sweeps
 
 def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
     """Check the arguments now, and return an iterator that takes the steps later."""
+    if request.damp == "auto":
+        raise ValueError("damp='auto' works only in solve; pass on the damp of its result")
     system = as_system(A, b, bool(request.real))
     task, start = Job(request, system).pose()
     if type(system) is Stored and system.dense and isinstance(np.asarray(A).flat[0], Fraction):

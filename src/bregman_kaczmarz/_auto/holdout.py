@@ -1,0 +1,122 @@
+"""`damp="auto"`: go down the path without some rows, and see where those are predicted best."""
+
+from __future__ import annotations
+
+import math
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numbers import Array, norm
+from .._solver.stage import ROUGH, Task, at_rest
+from .._system.system import System
+from .choice import Factors
+from .path import FLAT, Path, first_damp
+from .plan import CHEAP_SPARSE, FACTORS
+
+PARTS, ENOUGH = 10, 400  # a tenth of the rows is held out; in turns, until so many have been
+FIRST, FACTOR = 0.2, 0.6  # the share of b that the first damp leaves; from one damp to the next
+# We take the largest damp whose held-out misfit is near the least; see `_good_enough`.
+CAUTION, LUCK, WIDEST = 0.2, 8, 0.12
+ACCURACY = 0.15  # of the held-out errors: what sweeps may leave unsolved on the other rows
+SURE = 2  # standard errors by which the held-out misfit must rise to count as a sign of noise
+SPENT = 1e-3  # of the held-out misfit: once the other rows are fitted so well, x changes no more
+PATIENCE = 10  # sweeps on a flat residual, after which it is taken for noise
+
+
+class Level(NamedTuple):
+    """A damp; the squared errors of the held-out rows, and their mean on the others; x* and u."""
+
+    damp: float
+    errors: Array
+    fitted: float
+    z: Array
+
+    @property
+    def misfit(self) -> float:
+        """The norm of those errors."""
+        return math.sqrt(self.errors.sum())
+
+    @property
+    def ratio(self) -> float:
+        """The mean squared error of the fitted rows, over that of the held-out ones."""
+        return self.fitted / (self.errors.mean() or 1)
+
+
+def choose_damp(
+    task: Task, rng: np.random.Generator, cancelled: threading.Event
+) -> tuple[float, Array]:
+    """Return the damp, and a start for it. The damp is 0 if the data show no noise."""
+    system = task.system
+    origin = at_rest(0, np.zeros(system.n), task.phi)
+    damp, masks = first_damp(task, origin, FIRST), _masks(system, rng)
+    if damp == 0 or not masks:
+        return 0.0, origin.x_dual
+    factors = Factors(task, 1 if task.linear else FACTORS, math.inf)
+    paths = [Path(task, origin, damp, factors, rng, kept) for kept in masks]
+    first, levels = paths[0], list[Level]()
+    while not cancelled.is_set():
+        errors = []
+        for path, kept in zip(paths, masks, strict=True):
+            while not (path.settled or path.spent or cancelled.is_set()):
+                path.advance(path.batch(math.nan))
+            errors.append(system.residual(path.state().x)[~kept] ** 2)
+        fitted = first.left**2 / np.count_nonzero(masks[0] * system.norms2)
+        levels.append(Level(first.damp, np.concatenate(errors), fitted, first.z.copy()))
+        exact = first.left <= max(ROUGH * system.b_norm, SPENT * levels[-1].misfit)
+        if _shows_noise(levels, first) or (first.spent and first.power <= FLAT):
+            break
+        if exact or first.spent:
+            return 0.0, first.z[: system.n]
+        for path in paths:
+            path.lower(FACTOR)
+            path.slack = ACCURACY / max(math.sqrt(levels[-1].ratio), ACCURACY / Path.slack)
+    return _largest_good_damp(levels, system.n) if levels else (0.0, origin.x_dual)
+
+
+def _masks(system: System, rng: np.random.Generator) -> list[Array]:
+    """Return, for each turn, which rows are kept. An empty row can predict nothing."""
+    rows = np.flatnonzero(system.norms2[:: system.height])
+    if len(rows) < 2:
+        return []
+    parts = np.array_split(rng.permutation(rows), min(PARTS, len(rows)))
+    masks = []
+    for part in parts[: math.ceil(ENOUGH / len(parts[0]))]:
+        kept = np.ones(system.m // system.height, bool)
+        kept[part] = False
+        masks.append(np.repeat(kept, system.height))
+    return masks
+
+
+def _good_enough(best: Level) -> float:
+    """Return the held-out misfit that counts as near the least.
+
+    Noise that x has fitted hardly shows in predictions, because A damps it again. So the more
+    the fitted rows lead the held-out ones, the more caution. And with few rows, one of the
+    levels gains a little by luck.
+    """
+    lead = 1 - math.sqrt(best.ratio)
+    return best.misfit * (1 + min(CAUTION * max(lead, 0) + LUCK / len(best.errors), WIDEST))
+
+
+def _shows_noise(levels: list[Level], path: Path) -> bool:
+    """Tell whether predictions have got worse again, or neither they nor the fit get better."""
+    best, last = min(levels, key=lambda level: level.misfit), levels[-1]
+    worse = last.errors - best.errors
+    if last.misfit > _good_enough(best) and worse.sum() > SURE * norm(worse - worse.mean()):
+        return True
+    flat = path.power <= FLAT and levels[-2].misfit <= _good_enough(best)
+    # A gap in the singular values, or a large λ, makes a plateau too; so wait while it is cheap.
+    return flat and path.idle > max(PATIENCE * path.inner.cost, CHEAP_SPARSE)
+
+
+def _largest_good_damp(levels: list[Level], n: int) -> tuple[float, Array]:
+    """Interpolate between the first level that is good enough and the one before it."""
+    good = _good_enough(min(levels, key=lambda level: level.misfit))
+    k = next(k for k, level in enumerate(levels) if level.misfit <= good)
+    level, before, damp = levels[k], levels[k - 1], levels[k].damp
+    if k > 0:
+        share = math.log(good / level.misfit) / math.log(before.misfit / level.misfit)
+        damp *= (before.damp / level.damp) ** share
+    return damp, np.append(level.z[:n], damp / level.damp * level.z[n:])
