@@ -16,6 +16,17 @@ from .damped import Enlarged
 from .system import System
 
 
+class Copying:
+    """The caller's own φ, which may work in place, or return a buffer that it overwrites."""
+
+    def __init__(self, base: Potential) -> None:
+        self.base, self.sigma = base, base.sigma
+
+    def grad_conjugate(self, x_dual: Array) -> Array:
+        """Return ∇φ* as a vector of our own, and leave x* as it is."""
+        return np.array(self.base.grad_conjugate(x_dual.copy()))
+
+
 def undamped(phi: Potential) -> Potential:
     """Return the part of φ that belongs to x."""
     return phi.base if isinstance(phi, Enlarged) else phi
@@ -23,8 +34,9 @@ def undamped(phi: Potential) -> Potential:
 
 def bare(phi: Potential) -> Potential:
     """Return φ as the caller gave it."""
-    phi = undamped(phi)
-    return phi.base if isinstance(phi, Paired) else phi
+    while isinstance(phi, Enlarged | Paired | Copying):
+        phi = phi.base
+    return phi
 
 
 def built_in(phi: Potential) -> bool:
@@ -91,4 +103,5 @@ def check_potential(phi: Potential, system: System) -> Potential:
         x = convert("phi.grad_conjugate(0)", phi.grad_conjugate(system.native(np.zeros(system.n))))
         if x.shape != (n,) or not np.isfinite(x).all():
             raise ValueError(f"phi.grad_conjugate must return {n} finite numbers in a vector")
+        phi = Copying(phi)
     return phi if system.width == 1 else Paired(phi)
