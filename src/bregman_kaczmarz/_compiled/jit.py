@@ -28,12 +28,25 @@ _HELPER = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False, **_OP
 
 
 class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Numba's cache files, made safe for processes that compile at the same time.
+    """Numba's cache files, made safe against damage and processes that compile at the same time.
 
     Numba numbers the files of a function, so two processes can give one number to different
     signatures. A name that comes from the signature cannot clash, and needs no lock: at worst
-    an entry of the index is lost, and compiled again.
+    an entry of the index is lost, and compiled again. A file that cannot be read counts as
+    absent, so the next save replaces it.
     """
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # a damaged pickle can raise anything
+            return {}
+
+    def _load_data(self, name: str) -> Any:
+        try:
+            return super()._load_data(name)
+        except Exception:
+            return None
 
     def save(self, key: Any, data: Any) -> None:
         name = f"{self._index_name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:20]}.nbc"
@@ -51,8 +64,12 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Start only the runtime. Numba would set up its whole compiler, in half a second."""
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+        return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Save if possible. On a full disk the code still runs, and the next process compiles."""
+        with contextlib.suppress(OSError):
+            self._save_overload(signature, compiled)
 
 
 def kernel(function: F, *, allocates: bool = False) -> F:

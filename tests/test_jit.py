@@ -1,0 +1,49 @@
+"""Neither the state of the cache nor the user's own use of Numba spoils a solve."""
+
+import errno
+import os
+
+import numba
+import pytest
+
+from bregman_kaczmarz._compiled.jit import kernel
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+def comes_from_the_cache():
+    """Call a kernel for the first time, as a new process would."""
+
+    @kernel
+    def twice(x):
+        return 2 * x
+
+    assert twice(21) == 42
+    return bool(twice.stats.cache_hits)
+
+
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("kept", [0, 0.02, 0.5, 0.99])
+def test_a_file_that_is_cut_off_is_a_miss_and_heals(files, kept, cache):
+    assert not comes_from_the_cache()
+    (path,) = cache.rglob(files)
+    os.truncate(path, int(kept * path.stat().st_size))
+    assert not comes_from_the_cache()
+    assert comes_from_the_cache()
+
+
+@pytest.mark.parametrize("failing", ["makedirs", "replace"])
+def test_a_full_disk_is_a_miss(failing, cache, monkeypatch):
+    def full(*args, **options):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, failing, full)
+        assert not comes_from_the_cache()
+    assert not any(path.is_file() for path in cache.rglob("*"))
+    assert not comes_from_the_cache()
+    assert comes_from_the_cache()
