@@ -2,6 +2,8 @@
 
 import errno
 import os
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -47,3 +49,20 @@ def test_a_full_disk_is_a_miss(failing, cache, monkeypatch):
     assert not any(path.is_file() for path in cache.rglob("*"))
     assert not comes_from_the_cache()
     assert comes_from_the_cache()
+
+
+def test_complex_products_round_alike_whoever_compiles_first():
+    code = """
+import sys, numba, numpy
+from bregman_kaczmarz._compiled.jit import inline
+ours, theirs = inline(lambda u, v: u * v), numba.njit(error_model="numpy")(lambda u, v: u * v)
+calls = {"ours": numba.njit(lambda u, v: ours(u, v)), "theirs": theirs}
+pairs = numpy.random.default_rng(0).standard_normal((20, 4)).view(complex)
+products = {name: [calls[name](u, v) for u, v in pairs] for name in sys.argv[1:]}
+print(products["ours"], products["theirs"])
+"""
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", code, *order])
+        for order in (["ours", "theirs"], ["theirs", "ours"])
+    )
+    assert first == second

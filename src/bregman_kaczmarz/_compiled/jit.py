@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import callconv, cgutils, types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
@@ -23,8 +23,20 @@ F = TypeVar("F", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "_numbers.py"]
 _STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "bregman_kaczmarz", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _HELPER = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
+
+
+class _ErrorModel(callconv.NumpyErrorModel):  # type: ignore[misc]
+    """NumPy's rule that a division by zero raises nothing, as a class of our own.
+
+    Numba compiles the product of complex numbers once for each such class, with the `fastmath`
+    of whoever needs it first. If we shared a class with the user's code, each would change how
+    the other rounds.
+    """
+
+
+callconv.error_models["bregman_kaczmarz"] = _ErrorModel
 
 
 class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
