@@ -66,3 +66,18 @@ print(products["ours"], products["theirs"])
         for order in (["ours", "theirs"], ["theirs", "ours"])
     )
     assert first == second
+
+
+def test_without_the_compiler_iterates_runs_and_solve_says_why_not():
+    code = """
+import numpy, pytest, scipy.sparse, bregman_kaczmarz as bk
+A, b, x = bk.problems.gaussian(12, 4, 2)
+for M, unit in (A, 1), (scipy.sparse.csr_array(A), 1), (1j * A, 1j):
+    *_, last = bk.iterates(M, unit * b, max_steps=300)
+    assert numpy.allclose(last.x, x)
+    for method in "rem", "sweep":
+        with pytest.raises(ValueError, match="NUMBA_DISABLE_JIT is set.*unset it"):
+            bk.solve(M, b, method=method)
+"""
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)

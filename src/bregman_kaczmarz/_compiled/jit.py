@@ -86,11 +86,27 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 def kernel(function: F, *, allocates: bool = False) -> F:
     """Compile for calls from Python: free of the GIL, and cached on disk where possible."""
+    if numba.config.DISABLE_JIT:
+        return _uncompiled(function)
     function.__qualname__ += f"_{_STAMP:08x}"
     compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # no writable folder at all
         compiled._cache = _Cache(function)
     return cast(F, compiled)
+
+
+def _uncompiled(function: F) -> F:
+    """Run a kernel as plain Python, and explain if it needs a helper that exists only compiled."""
+
+    def run(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except NotImplementedError:
+            raise ValueError(
+                "NUMBA_DISABLE_JIT is set, but the solver needs compiled code; unset it"
+            ) from None
+
+    return cast(F, run)
 
 
 def allocating_kernel(function: F) -> F:

@@ -56,6 +56,14 @@ def add_product(total: Any, u: Any, v: Any) -> Any:
     return lambda total, u, v: add_real_product(total, u, v)
 
 
+def _add_product_in_python(total: float, u: complex, v: complex) -> float:
+    return total + (u.conjugate() * v).real
+
+
+if numba.config.DISABLE_JIT:  # the row norms need only this helper, and `iterates` only them
+    add_product = _add_product_in_python
+
+
 @by_type
 def multiply_add(total: Any, u: Any, v: Any) -> Any:
     """Return total + u·v, for a loop's sum."""
