@@ -189,6 +189,28 @@ def test_unsigned_matrix_market_and_harwell_boeing():
     assert np.array_equal(dense(read_matrix("A.rua")), M[:, :2])
 
 
+@pytest.mark.parametrize("reader", [read_matrix, read_vector])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "rhsrs NAME r 5 2 3\n(5I5) (5I5) (5E10.1)\n 1 3 4\n 1 4 2\n 1.0 2.0 3.0\n",
+        "RHSRD CASE1    R             3             1             3\n(1P,3D20.12)\n1.5 2.5 3.5\n",
+        "slnl           r 3 1 3  \r\n(1p3e25.16)\r\n1.5 2.5 3.5\r\n",
+        "ords  NAME     i 3 1 3\n(16I5)\n 3 1 2\n",
+        "evl   NAME     r 3 1 3\n(3(1X,F8.2))\n 1.5 2.5 3.5\n",
+        "iptl  NAME     p 3 2 3\n(16I5) (16I5)\n 1 3 4\n 1 3 2\n",
+    ],
+)
+def test_rutherford_boeing_supplements_are_refused_by_name(content, reader):
+    with pytest.raises(ValueError, match=f"Rutherford-Boeing file .*'{content[:3]}'"):
+        reader(saved(f"{'A title':72}KEY\n{content}"))
+
+
+def test_a_boeing_matrix_whose_values_are_elsewhere_is_refused_by_name():
+    with pytest.raises(ValueError, match="Harwell-Boeing file of type QUA"):
+        read_matrix(saved("Title\n 2 1 1 0\nqua 2 2 3 0\n(3I5) (3I5)\n 1 3 4\n 1 2 2\n"))
+
+
 def test_a_lack_of_memory_is_not_called_damage(monkeypatch):
     def exhausted(*args, **options):
         raise MemoryError

@@ -14,7 +14,9 @@ from .reading import Reading
 
 HEAD = 4096  # characters that show a format
 _CONVERT = "and save it with scipy.sparse.save_npz"
-_BOEING = re.compile(r".*\n[ \d]+\n([RCPI][USHZR][AE]) +(\d+) +(\d+) +(\d+)", re.I)
+_BOEING = re.compile(r".*\n[ \d]+\n([RCPIQ][USHZR][AE]) +(\d+) +(\d+) +(\d+)", re.I)
+# A title; a kind such as rhs, sln or ord, which ends in sizes; then Fortran's formats.
+_SUPPLEMENT = re.compile(r".*\n *([a-z]{3}).* \d+ *\n *\([\dPX, (]*(I\d|[DEFG]S?\d+\.\d)", re.I)
 _OCTAVE = re.compile(r"(sparse |float )?(complex |bool )?(matrix|scalar)")
 _SVMLIGHT = re.compile(r"(#.*\n)*[-+\d.,eE]+( qid:\d+)? +\d+:[-+\d.eE]+\s")
 
@@ -29,6 +31,11 @@ def read_other(text: str, reading: Reading) -> Matrix | None:
     if match := _BOEING.match(head):
         check_shape((int(match[2]), int(match[3])), int(match[4]), reading.max_bytes)
         return _harwell_boeing(text, match[1].upper())
+    if match := _SUPPLEMENT.match(head):
+        raise ValueError(
+            f"it is a Rutherford-Boeing file of supplementary data ({match[1]!r}), which is not "
+            "supported; get it in Matrix Market format, as the SuiteSparse collection offers it"
+        )
     if _SVMLIGHT.match(head):
         raise ValueError(
             "it is in SVMlight's format; read it with sklearn.datasets.load_svmlight_file, "
