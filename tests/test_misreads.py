@@ -176,6 +176,11 @@ def test_a_sheet_has_no_comments():
     assert np.array_equal(read_matrix("w.xlsx"), M)
 
 
+def test_a_sheet_may_have_a_unicode_minus():
+    pd.DataFrame([["−1.5", 2], [3, "4e−2"]]).to_excel("w.xlsx", header=False, index=False)
+    assert read_matrix("w.xlsx").tolist() == [[-1.5, 2], [3, 0.04]]
+
+
 def test_a_formula_without_a_value_is_no_empty_cell():
     pd.DataFrame([[1, 2, "=A1+B1"], [3, 4, "=A2+B2"]]).to_excel("w.xlsx", header=False, index=False)
     with pytest.raises(ValueError, match="formula in C1 was never calculated"):

@@ -37,7 +37,7 @@ def as_text(stream: IO[bytes], reading: Reading) -> str:
             check_bytes(8 * cells, reading.max_bytes)
             _check_calculated(row, typed)
             text.write("".join(f"{_cell(cell.value)};" for cell in row) + ";\n")
-    return text.getvalue()
+    return text.getvalue().replace("\u2212", "-")
 
 
 def _check_calculated(row: tuple[Any, ...], typed: tuple[Any, ...]) -> None:
