@@ -5,8 +5,8 @@ dependencies:
   - numpy>=2.0
   - scipy>=1.15
   - numba>=0.63,<0.69
-  - qdldl-python>=0.1.7
-  - pandas>=2.2
+  - qdldl-python>=0.1.7.post4
+  - pandas>=2.2.2
   - matplotlib>=3.9
   - tqdm>=4.66
   - snakemake>=9.27
