@@ -39,7 +39,7 @@ def _about_row_names(header: list[str], names: list[str], reading: Reading) -> I
 
 def _about_comments(layout: Layout) -> Iterator[str]:
     """Where rows have names, one such as "% fat" cannot be told from a comment."""
-    for line in layout.lines.comments():
+    for line in layout.lines.comments(layout.irregular):
         cells = [cell for cell in line.cells if cell]
         like_a_row = len(cells) >= layout.width and all(map(is_value, cells[-layout.values :]))
         if like_a_row and line.number > layout.top:
@@ -58,12 +58,13 @@ def _about_blank_lines(layout: Layout) -> Iterator[str]:
 
 
 def _about_first_values(header: list[str], layout: Layout) -> Iterator[str]:
-    column = layout.column
+    column, text = layout.column, layout.lines.text
+    quotes = '"' in text and text.count('"') >= 2 * len(column)  # quicker than the search
     titled = header and header[0].lower() in ROW_TITLES and len(set(column)) == len(column)
     if header[:2] == ["", ""]:
         yield (
             "its first columns have no names, and may be several levels of row names; "
             "save it with at most one"
         )
-    elif titled or len(_QUOTED_FIRST.findall(layout.lines.text)) >= len(column):
+    elif titled or (quotes and len(_QUOTED_FIRST.findall(text)) >= len(column)):
         yield "its first column was read as data, but may be labels; set index to say which"

@@ -21,6 +21,7 @@ _MISSING = re.compile(
 _DAMAGED = re.compile(
     r"\W{0,2}\d[\d.,' _]*([eE][-+]?\d*)?\W{0,2}|[<>≤≥] ?[\w.,]+|[-+]?\d*[.,]\d+ ?[^\W\d]\S*"
 )
+_WHOLE = re.compile(r"-?\d+")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")
 _SUSPECT = re.compile(
     _FRACTION.pattern + r"|[-+]?\d+ ?[^\W\d]\S*|n\.?[ad]\.?|b?lo[dq]|bdl|missing", re.I
@@ -138,14 +139,12 @@ def has_index(
     """Tell whether the first column names the rows. `header` is the line above it, if any."""
     if reading.index is not None or width == 1:
         return bool(reading.index)
-    if _are_names(column):
-        return True
-    whole = all(re.fullmatch(r"-?\d+", cell) for cell in column)
-    beside_vector = reading.usual == "b" and width == 2
     # pandas leaves the corner empty. A column that is called "index" may be a refractive one.
     corner = header[0].lower() if len(header) == width and all(header[1:]) else None
-    if corner == "":
+    if corner == "" or _are_names(column):
         return True
+    whole = all(map(_WHOLE.fullmatch, column))
+    beside_vector = reading.usual == "b" and width == 2
     if corner in _ROW_NUMBERS and (whole or beside_vector or not all(map(is_value, column))):
         return True
     # R leaves the corner out. A loose header may as well be a title, or hold a name of two words.

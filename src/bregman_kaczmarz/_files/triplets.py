@@ -46,7 +46,8 @@ def settle(table: Array, as_triplets: bool, reading: Reading) -> Matrix:
 
 
 def _may_be_triplets(table: Array) -> bool:
-    if len(table) < 3 or len(np.unique(table[:, :2], axis=0)) < len(table):
+    places = np.sort(table[:, 0] + 1j * table[:, 1])  # far quicker than unique pairs
+    if len(table) < 3 or (places[1:] == places[:-1]).any():
         return False
     rows_repeat = len(table) > 3 and len(np.unique(table[:, 0])) < len(table)
     return rows_repeat or bool((table[:, 2] != table[:, 2].round()).any())
