@@ -188,6 +188,63 @@ def test_text_keeps_every_digit(read):
     assert np.array_equal(read(written(np.savetxt, exact)), exact)
 
 
+LONG = np.random.default_rng(0).standard_normal((3000, 4)) * np.logspace(-300, 300, 4)
+FRAME = pd.DataFrame(LONG, columns=list("abcd"))
+STYLES = {
+    "bare": {"header": False, "index": False},
+    "Windows": {"lineterminator": "\r\n"},
+    "R": {"quoting": 2},
+    "all quoted": {"quoting": 1},
+    "German": {"sep": ";", "decimal": ",", "index": False},
+    "spaces": {"sep": " ", "index": False},
+}
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_a_long_table_keeps_every_bit_around_irregular_lines(style, read):
+    lines = FRAME.to_csv(**STYLES[style]).split("\n")
+    lines[1500] = lines[1500].replace("e", "D") + "\n\n# a note"
+    assert np.array_equal(read("\n".join(lines)), LONG)
+
+
+@pytest.mark.parametrize(
+    ("line", "fault"),
+    [
+        ("nan,2,3,4", ", value 1: 'nan'"),
+        ("1,2,3,inf", ", value 4: 'inf'"),
+        ("1_0,2,3,4", ", value 1: '1_0'"),
+        ("1,2,3,4 # 5", ", value 4: '4 # 5'"),
+        (",2,3,4", ", value 1: the cell is empty"),
+        ('1,"2,5",3,4', ", value 2: '2,5'"),
+        ('"1,5",2,3,4', ", value 1: '1,5'"),
+        ('1,2,"3\n",4', " has 3 columns"),
+        ("1,2,3,4,5", " has 5 columns"),
+        (",,,", " has only empty cells"),
+    ],
+)
+def test_a_fault_deep_in_a_long_table_is_named(line, fault, read):
+    rows = FRAME.to_csv(header=False, index=False).split("\n")
+    with pytest.raises(ValueError, match=f"line 1501{fault}"):
+        read("\n".join([*rows[:1500], line, *rows[1500:]]))
+
+
+def test_a_late_cell_settles_the_decimal_mark(read):
+    rows = "7;8\n" * 2000 + "1,234;2\n" * 2000
+    with pytest.raises(ValueError, match="decimals or thousands"):
+        read(rows)
+    assert read(rows + "0,5;2\n")[-2:].tolist() == [[1.234, 2], [0.5, 2]]
+
+
+def test_a_long_title_above_very_long_rows(read):
+    row = ",".join(["0." + "5" * 60] * 20_000)
+    assert read("A title\n" * 50 + f"{row}\n" * 2).shape == (2, 20_000)
+
+
+def test_a_table_may_outgrow_the_limit_that_its_text_keeps(read):
+    with pytest.raises(ValueError, match="over the limit of 10,000"):
+        read("7\n" * 2000, max_bytes=10**4)
+
+
 def test_mat_version_4(read):
     assert np.array_equal(read(written(scipy.io.savemat, {"A": M}, format="4"), file="a.mat"), M)
 

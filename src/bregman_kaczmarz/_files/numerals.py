@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numbers import Array
 from .limits import check_bytes
-from .lines import Line
+from .lines import SAMPLE, Line
 
 NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 _PART = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
@@ -25,20 +25,25 @@ def as_float(cell: str) -> float:
     return float(cell.translate(_PLAIN))
 
 
-def decimal_mark(rows: Iterable[Line], delimiter: str) -> str:
-    """Return the mark that more cells use, so that an odd one out gets the blame."""
+def decimal_mark(rows: Iterable[Line | Array], delimiter: str) -> str:
+    """Return the mark that more cells use, so that an odd one out gets the blame.
+
+    Rows that come as arrays have no marks.
+    """
     used: Counter[str] = Counter()
     example: dict[str, str] = {}
-    clear = set()
-    for cell in (cell for row in rows for cell in row.cells):
+    clear = set() if delimiter == ";" else {"."}  # the marks that do not stand for thousands
+    for cell in (cell for row in rows if isinstance(row, Line) for cell in row.cells):
         for mark in (mark for mark in ".," if mark in cell):
             used[mark] += 1
             if _THOUSANDS.fullmatch(cell):
                 example.setdefault(mark, cell)
             else:
                 clear.add(mark)
+        if used.total() > SAMPLE and clear.issuperset(used):
+            break  # converting will refuse a later cell with the other mark
     mark = "," if used[","] > used["."] else "."
-    if used[mark] and mark not in clear and (mark == "," or delimiter == ";"):
+    if used[mark] and mark not in clear:
         raise ValueError(
             f"in {example[mark]!r}, {mark!r} may mark decimals or thousands; "
             "set decimal, and save without thousands separators"
@@ -46,13 +51,17 @@ def decimal_mark(rows: Iterable[Line], delimiter: str) -> str:
     return mark
 
 
-def convert(rows: Iterable[Line], width: int, decimal: str, max_bytes: int) -> Array:
+def convert(rows: Iterable[Line | Array], width: int, decimal: str, max_bytes: int) -> Array:
     """Return the numbers of all rows, or name the first cell that is not one."""
     number = re.compile(NUMBER.pattern.replace("[.,]", f"[{decimal}]"), re.ASCII)
     all_real = re.compile(rf"(?>{number.pattern};){{{width}}}", re.ASCII)
     real, imaginary = array.array("d"), array.array("d")
     for row in rows:
-        check_bytes(8 * (len(real) + len(imaginary) + width), max_bytes)
+        count = width if isinstance(row, Line) else row.size
+        check_bytes(8 * (len(real) + len(imaginary) + count), max_bytes)
+        if not isinstance(row, Line):
+            real.frombytes(row.tobytes())
+            continue
         if all_real.fullmatch(joined := ";".join(row.cells) + ";"):
             real.extend(map(float, joined.translate(_PLAIN).split(";")[:-1]))
             continue

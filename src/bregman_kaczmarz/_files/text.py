@@ -23,7 +23,7 @@ def read_table(text: str, reading: Reading) -> Matrix:
 def _convert(layout: Layout, reading: Reading) -> Array:
     decimal = reading.decimal or _decimal(layout)
     try:
-        return numerals.convert(layout.numbers(), layout.values, decimal, reading.max_bytes)
+        return numerals.convert(layout.numbers(decimal), layout.values, decimal, reading.max_bytes)
     except ValueError as error:
         at_top = not layout.above and str(error).startswith(f"line {layout.first.number},")
         if at_top and reading.header is None:
@@ -35,7 +35,7 @@ def _decimal(layout: Layout) -> str:
     """Return the decimal mark. Finding it takes a pass, which most files can do without."""
     text, delimiter = layout.lines.text, layout.lines.delimiter
     if delimiter == ";" or ("," in text and (delimiter != "," or '"' in text)):
-        return numerals.decimal_mark(layout.numbers(), delimiter)
+        return numerals.decimal_mark(layout.numbers(decimal=""), delimiter)
     return "."
 
 
@@ -47,7 +47,7 @@ def _is_prose(layout: Layout) -> bool:
 
 def _give_account(layout: Layout, reading: Reading) -> None:
     reading.skipped += [f"line {line.number} ({_shown(line.cells)})" for line in layout.above]
-    reading.padding = layout.lines.padding(layout.top, layout.first.number)
+    reading.padding = layout.lines.padding(layout.irregular, layout.top, layout.first.number)
     if layout.indexed:
         reading.skipped.append(f"the first column ({_shown(layout.column)})")
         reading.labels = None if layout.as_triplets else layout.column
