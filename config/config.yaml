@@ -1,6 +1,6 @@
 # The paper's experiments at full size. docs/experiments.md explains every key.
 seed: 0
-strict: false  # true makes a matrix that cannot be had an error
+strict: false  # true makes it an error if a matrix or the tooth cannot be had
 data: data
 results: results
 output: paper_figures
@@ -11,6 +11,7 @@ download:
   timeout: 30
   also:  # a second source for single matrices
     Pereyra/landmark: https://raw.githubusercontent.com/MaxiWk/Minimal-error-momentum-Bregman-Kaczmarz/HEAD/MATLAB/SuiteSparseCollection/data/landmark.mat
+  tooth: https://raw.githubusercontent.com/tomopy/tomopy/2c94ed18a06f7908b018c6f8e43d320f8a8488f2/source/tomopy/data/tooth.h5
 
 experiments:
   gaussian_lam0.1:

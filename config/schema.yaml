@@ -18,6 +18,7 @@ properties:
       retries: {type: integer, minimum: 0}
       timeout: {$ref: "#/$defs/positive"}
       also: {type: object, additionalProperties: {type: string, pattern: '^https?://.*\.mat$'}}
+      tooth: {type: string}
   experiments:
     type: object
     propertyNames: {$ref: "#/$defs/name"}

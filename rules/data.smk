@@ -3,7 +3,8 @@
 SOURCES = "gaussian", "fan_beam", "ct", "suitesparse", "stand_in", "file"
 MANIFEST = f"{workflow.basedir}/data/manifest.toml"
 ATTEMPTS = {
-    name: matrices.attempt(NOTES[name], spec, SETTINGS, MANIFEST) for name, spec in PROBLEMS.items()
+    name: matrices.attempt(NOTES[name], spec.get("suitesparse"), SETTINGS, MANIFEST)
+    for name, spec in PROBLEMS.items()
 }
 
 

@@ -1,5 +1,6 @@
 """Downloads, against a server on loopback."""
 
+import hashlib
 import http.server
 import io
 import threading
@@ -10,6 +11,7 @@ import pytest
 import scipy.io
 from scipy import sparse
 
+from bregman_kaczmarz._experiments import matrices
 from bregman_kaczmarz._experiments.download import UnavailableError, digest, fetch, on_offer
 
 A = sparse.csc_array(np.array([[1.0, 0, 2], [0, 3, 0]]))
@@ -24,6 +26,7 @@ def mat(matrix):
 
 GOOD, WRONG, PAGE = mat(A), mat(2 * A), (b"<html>Down for repairs</html>", 29)
 CUT_OFF = GOOD[0][:200], GOOD[1]
+SCAN, OTHER_SCAN = (b"\x89HDF tooth", 10), (b"\x89HDF other", 10)
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -117,3 +120,51 @@ def test_a_failed_handshake_is_not_called_no_connection(server, tmp_path):
 def test_the_digest_is_of_the_content():
     padded = sparse.coo_array(([3, 2, 0, 1], ([1, 0, 1, 0], [1, 2, 2, 0])))
     assert digest(padded) == digest(A.toarray()) == digest(A) != digest(A.T)
+
+
+@pytest.fixture
+def tooth(server, tmp_path, monkeypatch):
+    """The name, config and manifest of a tooth whose publisher is the server."""
+    monkeypatch.delenv("TOOTH_MIRROR", raising=False)
+    manifest = tmp_path / "manifest.toml"
+    manifest.write_text(f'["tooth.h5"]\nsha256 = "{hashlib.sha256(SCAN[0]).hexdigest()}"')
+    download = {"collection": server.url, "tooth": f"{server.url}/pinned/tooth.h5"}
+    config = {"data": str(tmp_path / "data"), "strict": False}
+    return "tooth.h5", config | {"download": download | {"retries": 1, "timeout": 5}}, manifest
+
+
+@pytest.mark.parametrize("first", [502, (SCAN[0][:6], 10), OTHER_SCAN, PAGE], ids=range(4))
+def test_the_tooth_is_asked_for_again_and_kept(first, tooth, server, tmp_path):
+    server.replies = [first, SCAN]
+    for _ in range(2):
+        assert matrices.obtain(*tooth) == (SCAN[0], {"state": "real"})
+    assert server.asked == 2 * ["/pinned/tooth.h5"]
+    assert (tmp_path / "data/measured/tooth.h5").read_bytes() == SCAN[0]
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause", "again"),
+    [(404, "HTTP 404", 1), (PAGE, "not an HDF5 file", 1), (OTHER_SCAN, "sha256 is", 0)],
+    ids=["404", "error page", "wrong digest"],
+)
+def test_a_later_run_looks_for_the_tooth_unless_it_was_wrong(
+    reply, cause, again, tooth, server, tmp_path
+):
+    server.replies = [reply]
+    content, note = matrices.obtain(*tooth)
+    assert (content, note["state"]) == (None, "missing")
+    assert cause in note["warning"]
+    assert not (tmp_path / "data").exists()
+    matrices.write_note(note, tmp_path / "note.json")
+    server.replies = [SCAN]
+    assert matrices.attempt(tmp_path / "note.json", *tooth) == again
+
+
+def test_without_a_collection_only_the_mirror_is_asked_for_the_tooth(tooth, server, monkeypatch):
+    _, config, _ = tooth
+    server.replies, config["download"]["collection"], config["strict"] = [SCAN], "", True
+    with pytest.raises(UnavailableError, match="set TOOTH_MIRROR"):
+        matrices.obtain(*tooth)
+    monkeypatch.setenv("TOOTH_MIRROR", f"{server.url}/mirror/")
+    assert matrices.obtain(*tooth)[0] == SCAN[0]
+    assert server.asked == ["/mirror/tooth.h5"]

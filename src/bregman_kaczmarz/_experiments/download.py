@@ -1,4 +1,7 @@
-"""Get a verified matrix of the SuiteSparse collection: from disk, a mirror, or the collection."""
+"""Get verified data: from disk, a mirror, or their publisher.
+
+A name is either GROUP/NAME, for a matrix of the SuiteSparse collection, or that of an HDF5 file.
+"""
 
 from __future__ import annotations
 
@@ -22,10 +25,11 @@ from .._files.write import atomic
 from .._numbers import Matrix
 
 UNREADABLE = "it arrives, but cannot be read"
+HDF5_START = b"\x89HDF"
 
 
 class UnavailableError(Exception):
-    """No source has the matrix. `rejected` lists the URLs that sent something else."""
+    """No source has the file. `rejected` lists the URLs that sent something else."""
 
     def __init__(self, message: str, rejected: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -33,7 +37,7 @@ class UnavailableError(Exception):
 
 
 class WrongError(ValueError):
-    """A file holds another matrix than the manifest describes."""
+    """A file holds other data than the manifest describes."""
 
 
 class UnreadableError(Exception):
@@ -49,21 +53,38 @@ def digest(A: Matrix) -> str:
     return hashlib.sha256(b"".join(p.tobytes() for p in (*parts, A.data.astype("<f8")))).hexdigest()
 
 
-def verified(path: str | Path, expected: Mapping[str, Any]) -> Matrix:
-    """Read a matrix, and compare it with whatever the manifest knows of it."""
-    A = read_matrix(path)
-    found = {"shape": list(A.shape), "nonzeros": int((A != 0).sum()), "sha256": digest(A)}
+def is_matrix(name: str) -> bool:
+    """Tell a matrix of the collection from an HDF5 file."""
+    return "/" in name
+
+
+def file_name(name: str) -> str:
+    """Return the path under which each source holds `name`."""
+    return f"{name}.mat" if is_matrix(name) else name
+
+
+def verified(name: str, path: str | Path, expected: Mapping[str, Any]) -> Matrix | bytes:
+    """Read a matrix or an HDF5 file's bytes, and compare with whatever the manifest knows."""
+    if is_matrix(name):
+        content = A = read_matrix(path)
+        found = {"shape": list(A.shape), "nonzeros": int((A != 0).sum()), "sha256": digest(A)}
+    else:
+        content = Path(path).read_bytes()
+        if not content.startswith(HDF5_START):  # such as an error page, which may be gone tomorrow
+            raise ValueError("not an HDF5 file")
+        found = {"sha256": hashlib.sha256(content).hexdigest()}
     for key, value in found.items():
         if expected.get(key, value) != value:
             raise WrongError(f"wrong content: {key} is {value}, not {expected[key]}")
-    return A
+    return content
 
 
 def _locate(source: str, name: str) -> str | Path:
+    file = file_name(name)
     if source.startswith(("http://", "https://")):
-        return source if source.endswith(".mat") else f"{source.rstrip('/')}/{name}.mat"
+        return source if source.endswith(Path(file).suffix) else f"{source.rstrip('/')}/{file}"
     folder = url2pathname(urlparse(source).path) if source.startswith("file://") else source
-    return Path(folder, f"{name}.mat").expanduser()
+    return Path(folder, file).expanduser()
 
 
 def on_offer(
@@ -73,7 +94,7 @@ def on_offer(
     for place in (_locate(source, name) for source in sources):
         with contextlib.suppress(OSError, ValueError):  # the first includes all errors of requests
             if isinstance(place, Path):
-                verified(place, expected)
+                verified(name, place, expected)
                 return True
             if place not in rejected:
                 with requests.get(place, stream=True, timeout=3) as response:
@@ -89,8 +110,8 @@ def fetch(
     *,
     retries: int = 2,
     timeout: float = 30.0,
-) -> Matrix:
-    """Return matrix GROUP/NAME from the first source that has it right.
+) -> Matrix | bytes:
+    """Return the content of `name` from the first source that has it right.
 
     The first source is a folder; it keeps a copy of what the others supply.
     """
@@ -102,8 +123,8 @@ def fetch(
                 if isinstance(place, Path):
                     path = place
                 else:
-                    path = _download(place, scratch, expected, retries, timeout)
-                A = verified(path, expected)
+                    path = _download(name, place, scratch, expected, retries, timeout)
+                content = verified(name, path, expected)
             except (OSError, ValueError, UnavailableError, UnreadableError) as error:
                 failures.append(f"{place}: {_cause(error)}")
                 if isinstance(place, str) and isinstance(error, WrongError | UnreadableError):
@@ -113,12 +134,12 @@ def fetch(
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 with atomic(kept) as partial:
                     shutil.copyfile(path, partial)
-            return A
+            return content
     raise UnavailableError("; ".join(failures), rejected)
 
 
 def _download(
-    url: str, folder: str, expected: Mapping[str, Any], retries: int, timeout: float
+    name: str, url: str, folder: str, expected: Mapping[str, Any], retries: int, timeout: float
 ) -> Path:
     def download_and_verify(url: str, path: str, store: Any) -> None:
         try:
@@ -128,15 +149,16 @@ def _download(
                 raise UnavailableError(_cause(error)) from None  # asking again will not help
             raise
         try:
-            verified(path, expected)  # in here, so that pooch retries after wrong content too
+            verified(name, path, expected)  # in here, so that pooch retries after wrong content too
         except ValueError as error:
             with Path(path).open("rb") as file:
                 if file.read(6) == b"MATLAB" and not isinstance(error, WrongError):
                     raise UnreadableError(f"{UNREADABLE}: {error.__cause__}") from None
             raise
 
-    store = pooch.Pooch(folder, "", {"A.mat": None}, {"A.mat": url}, retry_if_failed=retries)
-    return Path(store.fetch("A.mat", downloader=download_and_verify))
+    file = Path(file_name(name)).name
+    store = pooch.Pooch(folder, "", {file: None}, {file: url}, retry_if_failed=retries)
+    return Path(store.fetch(file, downloader=download_and_verify))
 
 
 def _cause(error: Exception) -> str:

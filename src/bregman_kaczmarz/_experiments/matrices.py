@@ -1,4 +1,4 @@
-"""The matrix of an experiment, and a note on whether it is real, a stand-in or missing."""
+"""The matrix or scan of an experiment, and a note on whether it is real, a stand-in or missing."""
 
 from __future__ import annotations
 
@@ -16,15 +16,28 @@ from .. import problems
 from .._files.read import read_matrix
 from .._files.write import atomic, write_text
 from .._numbers import Matrix
-from .download import UNREADABLE, UnavailableError, digest, fetch, on_offer
+from .download import UNREADABLE, UnavailableError, digest, fetch, file_name, is_matrix, on_offer
+
+TOOTH = "tooth.h5"
+
+
+def _mirror(name: str) -> str:
+    return "SUITESPARSE_MIRROR" if is_matrix(name) else "TOOTH_MIRROR"
 
 
 def sources(config: Mapping[str, Any], name: str) -> list[str]:
-    """Return where to look for a SuiteSparse matrix, in order."""
+    """Return where to look for a SuiteSparse matrix or the tooth, in order."""
     download = config["download"]
-    places = [config["data"], os.environ.get("SUITESPARSE_MIRROR"), download["collection"]]
+    if is_matrix(name):
+        folder, online = (
+            config["data"],
+            [download["collection"], download.get("also", {}).get(name)],
+        )
+    else:
+        folder, online = f"{config['data']}/measured", [download.get("tooth")]
+    places = [folder, os.environ.get(_mirror(name))]
     if download["collection"]:  # without it, the run is meant to stay offline
-        places.append(download.get("also", {}).get(name))
+        places += online
     return [place for place in places if place]
 
 
@@ -32,15 +45,33 @@ def _expected(manifest: str, name: str) -> Mapping[str, Any]:
     return tomllib.loads(Path(manifest).read_text(encoding="utf-8")).get(name, {})
 
 
-def _advice(name: str, data: str, error: UnavailableError) -> str:
+def _advice(name: str, folder: str, error: UnavailableError) -> str:
+    file = file_name(name)
     if UNREADABLE in str(error):
-        what = f"To supply it, convert {name}.mat to MATLAB's -v7 format and save it as"
+        what = f"convert {file} to MATLAB's -v7 format and save it"
+    elif is_matrix(name):
+        what = f"save the collection's {file}"
     else:
-        what = f"To supply it, save the collection's {name}.mat as"
+        what = f"save TomoPy's {file} (see data/README.md)"
     return (
-        f"{name} could not be had. {what} {data}/{name}.mat, or set SUITESPARSE_MIRROR to a folder "
-        f"or URL that holds {name}.mat, and run again. Tried {error}."
+        f"{name} could not be had. To supply it, {what} as {folder}/{file}, or set {_mirror(name)} "
+        f"to a folder or URL that holds {file}, and run again. Tried {error}."
     )
+
+
+def obtain(
+    name: str, config: Mapping[str, Any], manifest: str
+) -> tuple[Matrix | bytes | None, dict[str, Any]]:
+    """Return what `fetch` finds and the start of its note, or None and a note that says why."""
+    places = sources(config, name)
+    patience = {key: config["download"][key] for key in ("retries", "timeout")}
+    try:
+        return fetch(name, places, _expected(manifest, name), **patience), {"state": "real"}
+    except UnavailableError as error:
+        advice = _advice(name, places[0], error)
+        if config["strict"]:
+            raise UnavailableError(advice) from None
+        return None, {"state": "missing", "warning": advice, "rejected": error.rejected}
 
 
 def prepare(
@@ -61,17 +92,11 @@ def prepare(
     elif "file" in spec:
         A, note["title"] = read_matrix(spec["file"]), Path(spec["file"]).name
     else:
-        name = spec["suitesparse"]
-        note["title"] = name.partition("/")[2]
-        patience = {key: config["download"][key] for key in ("retries", "timeout")}
-        try:
-            A = fetch(name, sources(config, name), _expected(manifest, name), **patience)
-        except UnavailableError as error:
-            note |= {"warning": _advice(name, config["data"], error), "rejected": error.rejected}
-            if config["strict"]:
-                raise UnavailableError(note["warning"]) from None
+        A, note = obtain(spec["suitesparse"], config, manifest)
+        note["title"] = spec["suitesparse"].partition("/")[2]
+        if A is None:
             if "stand_in" not in spec:
-                return None, note | {"state": "missing"}
+                return None, note
             A = problems.spline_fit(**spec["stand_in"], seed=config["seed"])
             note["state"] = "stand-in"
     return A, note | {"shape": list(A.shape), "sha256": digest(A)}
@@ -84,11 +109,16 @@ def save(A: Matrix | None, note: Mapping[str, Any], matrix_path: str, note_path:
             sparse.save_npz(scratch, A, compressed=False)
         else:
             np.savez(scratch, A=np.zeros(0) if A is None else A)
-    write_text(note_path, json.dumps(note, indent=2) + "\n")
+    write_note(note, note_path)
+
+
+def write_note(note: Mapping[str, Any], path: str) -> None:
+    """Write a note as JSON."""
+    write_text(path, json.dumps(note, indent=2) + "\n")
 
 
 def read_note(path: str | Path) -> dict[str, Any]:
-    """Read the note that `save` wrote."""
+    """Read the note that `write_note` wrote."""
     return json.loads(Path(path).read_text(encoding="utf-8"))
 
 
@@ -101,7 +131,7 @@ def load(matrix_path: str, note_path: str) -> Matrix | tuple[int, int] | None:
 
 
 def warning(note_path: str | Path) -> str | None:
-    """Return what the user should know about a matrix that could not be had."""
+    """Return what the user should know about data that could not be had."""
     note = read_note(note_path) if Path(note_path).exists() else {}
     if "warning" not in note:
         return None
@@ -109,12 +139,10 @@ def warning(note_path: str | Path) -> str | None:
     return f"WARNING: the panels of {note['title']} {shown}. {note['warning']}"
 
 
-def attempt(
-    note_path: str, spec: Mapping[str, Any], config: Mapping[str, Any], manifest: str
-) -> int:
-    """Count the tries at a matrix. Snakemake makes another whenever the count goes up."""
+def attempt(note_path: str, name: str | None, config: Mapping[str, Any], manifest: str) -> int:
+    """Count the tries at a download. Snakemake makes another whenever the count goes up."""
     note = read_note(note_path) if Path(note_path).exists() else {}
-    made, name = note.get("attempt", 0), spec.get("suitesparse")
+    made = note.get("attempt", 0)
     if "warning" not in note or name is None:
         return made
     places, rejected = sources(config, name), note.get("rejected", ())
