@@ -27,6 +27,10 @@ NOTES = {name: f"{RESULTS}/matrices/{name}.json" for name in PROBLEMS}
 TITLES = checksum([spec.get("title") for spec in PROBLEMS.values()])
 PAPER = [name for name in FIGURES if re.fullmatch("figure[1-4]", name)]
 BEYOND = ["findings.md", "headline.png", "reconstructions.png"] if "studies" in SETTINGS else []
+TOOTH_NOTE = f"{RESULTS}/tooth/_tooth.json"  # provenance goes by this name, which no experiment can have
+if "tooth" in SETTINGS.get("studies", {}):
+    NOTES["_tooth"] = TOOTH_NOTE
+    BEYOND.append("tooth.png")
 
 
 wildcard_constraints:
@@ -59,6 +63,7 @@ include: "rules/runs.smk"
 include: "rules/aggregate.smk"
 include: "rules/figures.smk"
 include: "rules/studies.smk"
+include: "rules/tooth.smk"
 
 
 onstart:

@@ -87,3 +87,4 @@ studies:
   pictures:
     fan_beam: {passes: 2}
     _ct: {passes: 5}
+  tooth: {size: 148, sweeps: 100}

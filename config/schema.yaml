@@ -119,6 +119,13 @@ properties:
       sweeps: {$ref: "#/$defs/study"}
       stall: {$ref: "#/$defs/study"}
       pictures: {$ref: "#/$defs/study"}
+      tooth:
+        type: object
+        additionalProperties: false
+        required: [size, sweeps]
+        properties:
+          size: {enum: [8, 16, 37, 74, 148, 296, 592]}  # each divides the 592 centred rays
+          sweeps: {$ref: "#/$defs/count"}
 $defs:
   study:
     type: object

@@ -33,3 +33,4 @@ studies:
     {gaussian_lam5: null, gaussian_lam0.1: null, ash85: {passes: 20, trials: 2}, well1033: null, illc1033: null,
      landmark: null, fan_beam: null}
   stall: {gaussian_lam5: {trials: 2}}
+  tooth: {size: 16, sweeps: 5}

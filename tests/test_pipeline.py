@@ -1,6 +1,7 @@
 """The Snakemake workflow on the tiny config, in a scratch copy and with no network."""
 
 import fcntl
+import hashlib
 import json
 import os
 import shutil
@@ -18,6 +19,7 @@ import scipy.io
 import yaml
 from oracles import ROOT, thin
 from scipy import sparse
+from test_tooth import write_scan
 
 from bregman_kaczmarz import Rows, Sparse, problems, solve
 from bregman_kaczmarz._experiments import runs
@@ -31,6 +33,7 @@ experiments:
     trials: 2
     methods: [rem, sweep, heavy_ball]
 """
+MIRRORS = {"SUITESPARSE_MIRROR": "m", "TOOTH_MIRROR": "m"}
 
 
 class Copy:
@@ -51,7 +54,7 @@ class Copy:
         return subprocess.Popen(
             [*command, "--configfile", "config/tiny.yaml", "extra.yaml"],
             cwd=self.folder,
-            env=os.environ | {"PYTHONPATH": str(self.folder / "src"), "SUITESPARSE_MIRROR": "m"},
+            env=os.environ | {"PYTHONPATH": str(self.folder / "src")} | MIRRORS,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -108,6 +111,7 @@ def test_every_output_is_made(copy):
     studies = "blocks", "rivals", "sweeps"
     expected = {f"{name}.{kind}" for name in studies for kind in ("png", "pdf", "csv")}
     expected |= {"stall.csv", "headline.png", "reconstructions.png", "findings.md"}
+    expected |= {"tooth.png", "tooth.csv"}
     assert {path.name for path in (copy.out / "beyond").glob("[!.]*")} == expected
     assert f"The figures and tables are in {copy.out}" in copy.log
 
@@ -121,7 +125,7 @@ def test_an_experiment_chooses_its_methods_and_its_title_is_no_formula(copy):
 def test_the_paper_alone_needs_no_study(copy):
     plan = copy.run("paper", "--dry-run", "--forceall")
     assert "rule figure:" in plan
-    assert not any(f"rule {name}:" in plan for name in ("study", "race", "over_tol"))
+    assert not any(f"rule {name}:" in plan for name in ("study", "race", "over_tol", "tooth_scan"))
 
 
 def test_runs_with_the_same_output_are_kept_apart(copy):
@@ -143,6 +147,8 @@ def test_what_is_missing_is_labelled(copy):
     assert titles["stand-in"].startswith("stand-in for landmark")
     assert "on the stand-in" in (copy.out / "claims.md").read_text(encoding="utf-8")
     assert "To supply it, save the collection's Pereyra/landmark.mat" in copy.log
+    assert list(pd.read_csv(copy.out / "beyond/tooth.csv")["state"]) == ["missing"]
+    assert "tooth.h5 could not be had" in copy.log
 
 
 def test_only_what_an_edit_touches_is_rerun(copy):
@@ -178,6 +184,24 @@ def test_strict_fails_and_a_supplied_matrix_is_picked_up(copy):
     assert "Test/absent could not" not in copy.run()
     assert set(pd.read_csv(copy.out / "absent.csv")["state"]) == {"real"}
     assert json.loads((copy.out / "provenance.json").read_text())["data"]["absent"]["sha256"]
+
+
+def test_strict_wants_the_tooth_and_a_supplied_one_is_picked_up(copy):
+    scan, manifest = copy.folder / "m/tooth.h5", copy.folder / "data/manifest.toml"
+    scan.parent.mkdir(exist_ok=True)
+    write_scan(scan)
+    strict = "results/tiny/tooth/_tooth.json", "--config", "strict=true"
+    assert "wrong content: sha256" in copy.run(*strict, fails=True)
+
+    digest, times = hashlib.sha256(scan.read_bytes()).hexdigest(), manifest.stat()
+    text = manifest.read_text()
+    manifest.write_text(text.replace(tomllib.loads(text)["tooth.h5"]["sha256"], digest))
+    os.utime(manifest, ns=(times.st_atime_ns, times.st_mtime_ns))  # spares the other matrices
+    assert "tooth.h5 could not" not in copy.run()
+    assert (copy.folder / "data/measured/tooth.h5").read_bytes() == scan.read_bytes()
+    assert set(pd.read_csv(copy.out / "beyond/tooth.csv")["choice"]) == {"given", "auto"}
+    provenance = json.loads((copy.out / "provenance.json").read_text())
+    assert provenance["data"]["_tooth"]["sha256"] == digest
 
 
 def test_the_report_has_captions(copy):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from .._numbers import Array
 from . import NAMES
@@ -153,4 +154,56 @@ def pictures(rows: Mapping[str, Mapping[str, Array]]) -> Figure:
             ax.set(xticks=[], yticks=[])
         line[0].set_ylabel(label, fontsize=9)
     figure.colorbar(shown, ax=axes, shrink=0.7, label="density")
+    return figure
+
+
+def _misfits(ax: Axes, given: pd.DataFrame, chosen: pd.Series) -> None:
+    """Draw the misfit over damp, on the rows held out and on the others."""
+    late = given[~given["converged"]]
+    for rows, label, color, style in (
+        ("held_out", "a tenth of the rows, held out", STYLES["sweep"]["color"], "o-"),
+        ("fitted", "the other rows, fitted", "0.5", "s--"),
+    ):
+        ax.loglog(given["damp"], given[rows], style, color=color, label=label)
+        ax.plot(late["damp"], late[rows], style[0], color=color, markerfacecolor="white")
+    if len(late):
+        words = f"not converged in {late['sweeps'].max():.0f} sweeps"
+        ax.plot([], [], "o", color="black", markerfacecolor="white", label=words)
+    ax.axvline(chosen["damp"], color="black", linewidth=1, label='damp="auto", on all rows')
+    ax.set_xlabel(f"damp (the row norm is {chosen['row_norm']:.3g})")
+    ax.set_ylabel(r"$\|Ax-b\|\,/\,\|b\|$ on those rows")
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, fontsize=9, loc="upper left")
+
+
+def tooth(table: pd.DataFrame, images: Array) -> Figure:
+    """Show the tooth at three damps, above the misfit over damp. Images go by the table's lines."""
+    if table["state"].iloc[0] == "missing":
+        figure, (ax,) = _panels(1, 1, 9)
+        titled(ax, table)
+        return figure
+    given, chosen = table.query("choice == 'given'"), table.query("choice == 'auto'").iloc[0]
+    shown = {
+        "too small": given["damp"].idxmin(),
+        '"auto"': chosen.name,
+        "too large": given["damp"].idxmax(),
+    }
+    figure = Figure(figsize=(9, 6.2), layout="constrained")
+    halves = figure.add_gridspec(2, height_ratios=[1.1, 1])
+    top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+    size, axes = math.isqrt(images.shape[1]), top.subplots(1, len(shown))
+    for ax, (words, line) in zip(axes, shown.items(), strict=True):
+        image = images[line].reshape(size, size, order="F")
+        grey = ax.imshow(image, cmap="gray", vmin=0, vmax=images[chosen.name].max())
+        caveat = "" if table["converged"][line] else ", not converged"
+        ax.set_title(f"{words}: damp = {table['damp'][line]:.3g}{caveat}", fontsize=9)
+        ax.set(xticks=[], yticks=[])
+    top.colorbar(grey, ax=axes, label="attenuation per pixel", pad=0.02, shrink=0.85)
+    _misfits(bottom.subplots(), given, chosen)
+    title = f"A measured scan of a tooth, at {size}² pixels. Data: TomoPy, UChicago Argonne"
+    figure.suptitle(title, fontsize=10.5)
     return figure
