@@ -77,6 +77,17 @@ def test_each_hessian_against_a_dense_solve(kind, layout, shape, density, damp, 
         assert relative_error(H.solver(weights, mu, 1e-13)(b), expected) < 1e-10
 
 
+def test_a_zero_pivot_gives_no_solver_and_spoils_no_later_one():
+    A, g = np.ones((3, 3)), np.arange(3.0)
+    H = SparseHessian(as_system(sparse.csr_array(A), g), np.ones(3))
+    for mu in 1.0, 2.0**-60, 0.5:
+        solve = H.solver(np.ones(3), mu, 0.0)
+        if mu < 1e-16:
+            assert solve is None
+        else:
+            assert relative_error(solve(g), np.linalg.solve(A @ A.T + mu * np.eye(3), g)) < 1e-12
+
+
 def test_the_count_of_fill_against_a_dense_factor():
     rng = np.random.default_rng(0)
     B = sparse.random_array((150, 80), density=0.025, rng=rng, format="csc")

@@ -113,7 +113,9 @@ class SparseHessian(Factorised):
                 self.factor = qdldl.Solver(self.upper, upper=True)
             else:
                 self.factor.update(self.upper, upper=True)
-        except (RuntimeError, ValueError):  # a zero pivot
+                if not self.factor.factors()[1].all():  # it ends at a zero pivot, without a word
+                    return None
+        except (RuntimeError, ValueError):  # a zero pivot in the first factor
             return None
         factor, n = self.factor, len(columns)
         return lambda g: -factor.solve(np.append(np.zeros(n), g))[n:]
