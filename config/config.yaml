@@ -1,6 +1,6 @@
 # The paper's experiments at full size. docs/experiments.md explains every key.
 seed: 0
-strict: false  # true makes it an error if a matrix or the tooth cannot be had
+strict: false  # true makes a matrix that cannot be had an error
 data: data
 results: results
 output: paper_figures

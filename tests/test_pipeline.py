@@ -186,12 +186,12 @@ def test_strict_fails_and_a_supplied_matrix_is_picked_up(copy):
     assert json.loads((copy.out / "provenance.json").read_text())["data"]["absent"]["sha256"]
 
 
-def test_strict_wants_the_tooth_and_a_supplied_one_is_picked_up(copy):
+def test_a_wrong_tooth_only_warns_and_the_right_one_is_picked_up(copy):
     scan, manifest = copy.folder / "m/tooth.h5", copy.folder / "data/manifest.toml"
     scan.parent.mkdir(exist_ok=True)
     write_scan(scan)
     strict = "results/tiny/tooth/_tooth.json", "--config", "strict=true"
-    assert "wrong content: sha256" in copy.run(*strict, fails=True)
+    assert "wrong content: sha256" in copy.run(*strict)
 
     digest, times = hashlib.sha256(scan.read_bytes()).hexdigest(), manifest.stat()
     text = manifest.read_text()

@@ -59,6 +59,11 @@ def _advice(name: str, folder: str, error: UnavailableError) -> str:
     )
 
 
+def _required(name: str, config: Mapping[str, Any]) -> bool:
+    """Tell whether the run must fail without this. `strict` is about the paper's matrices."""
+    return config["strict"] and is_matrix(name)
+
+
 def obtain(
     name: str, config: Mapping[str, Any], manifest: str
 ) -> tuple[Matrix | bytes | None, dict[str, Any]]:
@@ -69,7 +74,7 @@ def obtain(
         return fetch(name, places, _expected(manifest, name), **patience), {"state": "real"}
     except UnavailableError as error:
         advice = _advice(name, places[0], error)
-        if config["strict"]:
+        if _required(name, config):
             raise UnavailableError(advice) from None
         return None, {"state": "missing", "warning": advice, "rejected": error.rejected}
 
@@ -146,6 +151,6 @@ def attempt(note_path: str, name: str | None, config: Mapping[str, Any], manifes
     if "warning" not in note or name is None:
         return made
     places, rejected = sources(config, name), note.get("rejected", ())
-    if config["strict"] or on_offer(name, places, _expected(manifest, name), rejected):
+    if _required(name, config) or on_offer(name, places, _expected(manifest, name), rejected):
         return made + 1
     return made
