@@ -11,6 +11,7 @@ dependencies:
   - tqdm>=4.66
   - snakemake>=9.27
   - pooch>=1.8
+  - h5py>=3.11
   - pip
   - pip:
       - -e .
