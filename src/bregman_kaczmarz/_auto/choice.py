@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 from .._solver.stage import Task
+from .._system.phi import built_in
 from . import fill
 
 TRIAL = 10  # passes before their rate is judged
@@ -21,7 +22,8 @@ class Factors:
     """
 
     def __init__(self, task: Task, count: int, allowance: float) -> None:
-        self.system, self.count, self.allowance = task.system, count, allowance
+        self.system, self.count = task.system, count
+        self.allowance = allowance if built_in(task.phi) else 0.0  # Newton steps must know φ
         self.worst = count * fill.full_factor(task.system).cost
 
     @functools.cached_property
