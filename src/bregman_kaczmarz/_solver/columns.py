@@ -56,11 +56,13 @@ def _runs_callers_code(request: Request, system: System) -> bool:
 
 
 def _for_column(request: Request, j: int) -> Request:
-    """Give each column the random stream that it would have alone."""
+    """Give each column the random stream and the damp that it would have alone."""
     own = copy.copy(request)
     own.progress = False
     own.resume = request.resume._columns[j] if request.resume else None
     own.seed = copy.deepcopy(own.resume._checkpoint.seed if own.resume else request.seed)
+    if own.resume and request.inherits_damp:
+        own.damp = own.resume._checkpoint.damp
     return own
 
 

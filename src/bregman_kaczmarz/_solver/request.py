@@ -38,6 +38,7 @@ class Request:
     progress: bool = False
 
     def __post_init__(self) -> None:
+        self.inherits_damp = self.resume is not None and self.damp is None
         if self.resume is not None:
             self._inherit(self.resume)
         if self.options.name is None:
