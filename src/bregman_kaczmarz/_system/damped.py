@@ -71,7 +71,8 @@ class Damped(System):
         SA, Sb = self.base.sketched(rows)[0], self.b[rows]
         if isinstance(SA, Block):
             return self._block_beside(SA, rows.start), Sb
-        return self._beside(SA, sparse.eye_array(len(Sb), self.m, k=rows.start)), Sb
+        eye = sparse.eye_array if sparse.issparse(SA) else np.eye
+        return self._beside(SA, eye(len(Sb), self.m, k=rows.start)), Sb
 
     def mixed(self, S: Matrix) -> tuple[Matrix, Array]:
         """Return Sᵀ times the system."""
