@@ -38,6 +38,7 @@ ESCAPE = 0.15  # the first step carries entries with this share of the top slope
 EASY, HARD, FAILED = 2, 10, 30
 BOLD, WARY, RETREAT = 0.1, 0.3, 3.0  # factors on μ after an easy step, any other, a failed one
 NEAR_LEAST = 10  # times the least μ: from there a lower μ can no longer help
+CALM = 100  # factor on the least μ, if rounding keeps x from a least-squares solution
 
 # The end.
 PROGRESS = 0.5  # a step counts as progress if it leaves at most this share of r, or of its slope
@@ -160,6 +161,9 @@ class Newton(Stage):
         # The step may have failed to move x*, so the true slope must agree.
         if stationary and self._steepness(self.A.transposed_times(self.r)) <= flat:
             return Stop.INCONSISTENT
+        if stationary and at_least_mu and self.task.linear:  # w = r/μ, and x gets its rounding
+            self.mu = self.least_mu = CALM * self.least_mu
+            return None
         if r < PROGRESS * self.lowest_r or slope < PROGRESS * self.lowest_slope:
             self.lowest_r, self.lowest_slope = min(r, self.lowest_r), min(slope, self.lowest_slope)
             self.idle = 0
