@@ -45,11 +45,14 @@ class Factors:
         """Tell whether so much work is allowed."""
         return work < math.inf and work <= self.allowance
 
-    def race(self, cost: float, most: float = math.inf) -> Callable[[float, float], bool]:
+    def race(
+        self, cost: float, most: float = math.inf, patient: bool = True
+    ) -> Callable[[float, float], bool]:
         """Return the judge of an iteration of which one pass over A has this cost.
 
         It hears the passes so far and the residual over its goal, and tells whether to go on.
-        Without factors, what comes next is taken to cost `most` passes.
+        Without factors, what comes next is taken to cost `most` passes. Unless it is `patient`,
+        it waits for no plateau to end.
         """
         looks = [(0.0, math.inf)]
 
@@ -61,6 +64,8 @@ class Factors:
             left = math.inf
             if gap < before:  # at the rate of the later half of the passes
                 left = (passes - then) * math.log(gap) / math.log(before / gap)
+            elif not patient:
+                return False
             at_stake = cost * min(left, passes / PLATEAU)
             if at_stake < min(self.worst, COUNTING * cost):
                 return True

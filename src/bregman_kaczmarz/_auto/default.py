@@ -41,7 +41,7 @@ class Default:
             reason = self._follow_fit(self.fit) if self.fit else self._follow()
             return Stop.STALLED if reason in GAVE_UP else reason  # since there is a solution
         # A part r of b that no x fits bars the goal, or drowns x in the rounding of Aᵀr/damp².
-        reason = self._follow(None if damp else self._no_solution)
+        reason = self._follow(None if damp or self.given.rough else self._no_solution)
         if reason in GAVE_UP or (damp and reason in (Stop.BUDGET, Stop.ROUNDING)):
             return self._without_that_part(reason)
         return reason

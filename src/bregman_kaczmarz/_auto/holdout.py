@@ -53,7 +53,7 @@ def choose_damp(
     damp, masks = first_damp(task, origin, FIRST), _masks(system, rng)
     if damp == 0 or not masks:
         return 0.0, origin.x_dual
-    factors = Factors(task, 1 if task.linear else FACTORS, math.inf)
+    factors = Factors(task, FACTORS, math.inf)
     paths = [Path(task, origin, damp, factors, rng, kept) for kept in masks]
     first, levels = paths[0], list[Level]()
     while not cancelled.is_set():

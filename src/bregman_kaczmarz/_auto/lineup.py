@@ -49,7 +49,7 @@ class Lineup:
     ) -> None:  # fmt: skip
         self.run, self.task, self.rng = run, run.task, rng
         self.sketch, self.fitting, system = sketch, fitting, run.task.system
-        once = self.task.linear or (system.m >= system.n and not (fitting or self.task.rough))
+        once = not self.task.rough and (self.task.linear or (system.m >= system.n and not fitting))
         self.factors = Factors(self.task, 1 if once else FACTORS, allowance)
 
     def follow(self, no_solution: Callable[[], bool] | None = None) -> Stop:
@@ -87,14 +87,14 @@ class Lineup:
         task, factors, system = self.task, self.factors, self.task.system
         match name:
             case "path":
-                return self._leave_room(ToGoal(task, start, factors, self.rng()))
+                return self._leave_room(ToGoal(task, start, factors, self.rng()), least=RESERVE)
             case "rem":
                 return self._rem(start)
             case "support":
                 return Support(task, start)
             case "sweep":
                 stage = sweeps(task, start, Rows(), self.rng(), MEMORY)
-                stage.pays = factors.race(stage.cost, MANY)
+                stage.pays = factors.race(stage.cost, MANY, patient=not task.rough)
                 return self._leave_room(stage)
             case "lbfgs":
                 steps = Lbfgs(task, start, factors.allowance)
@@ -114,14 +114,13 @@ class Lineup:
         sketch = Rows() if self.sketch is None else self.sketch
         rows = row_steps(self.task, start, Method("rem"), sketch, self.rng())
         rows.limit = max(int(ROW_TRIAL / rows.cost), ROW_SWEEPS * rows.sweep)
-        return self._leave_room(rows)
+        return self._leave_room(rows, least=RESERVE)
 
-    def _leave_room(self, stage: Stage) -> Stage:
-        """Keep some of the caller's steps for factors, unless that would take most of them."""
-        steps_left = self.run.last - self.run.k
-        limited = 2 * RESERVE <= steps_left < math.inf and self.task.goal > 0
-        if limited and self.factors.allowed(self.factors.worst):
-            stage.limit = int(min(stage.limit, steps_left - RESERVE))
+    def _leave_room(self, stage: Stage, least: int = 0) -> Stage:
+        """Keep some of the caller's steps for factors, if that leaves the stage `least` steps."""
+        steps = max(self.run.last - self.run.k - RESERVE, 0)
+        if least <= steps and self.task.goal > 0 and self.factors.allowed(self.factors.worst):
+            stage.limit = int(min(stage.limit, steps))
         return stage
 
     @functools.cached_property

@@ -23,17 +23,18 @@ from .._solver.sweep_stage import sweeps
 from .._system.phi import built_in, record, typical_lam
 from ..methods import State
 from ..sketches import Rows
-from .choice import TRIAL, Factors
+from .choice import Factors
 from .hessian import LEAST_MU, Hessian
 from .newton import INEXACT, minimise_psi
 from .scaled import Scaled
 from .turned import hessian_for
 
 FLAT = 0.3  # a residual that falls more slowly than this power of damp has met noise, or a gap
-# Shares of the goal that a damp aims at: the first one; then with a factor, which gets there in
-# one step; and with sweeps, which come nearer bit by bit and are stopped at the goal.
-FIRST_AIM, FACTOR_AIM, SWEEP_AIM = 0.25, 0.95, 0.5
-BOLDEST = 0.3  # factor on damp, unless a smaller one is sure not to pass the aim
+# Shares of the goal that the first damp and the later ones aim at. The residual falls more slowly
+# than the damp² that they count on, and the run is stopped at the goal, so they can aim low.
+FIRST_AIM, AIM = 0.25, 0.5
+BOLDEST = 0.3  # factor on damp, where the residual has been falling slowly
+TIGHT, LOOSE = 0.1, 1.5  # the slack of a damp that leaves about the goal, and of one far above it
 FAR = 3  # times the goal; one sweep seldom gets there from beyond
 PATIENCE = 200  # sweeps on a flat residual, after which the goal may be out of reach
 
@@ -87,17 +88,12 @@ class Path(Stage):
         self.work = self.idle = 0.0
         self.hessian: Hessian | None = None
         self._start_sweeps()
-        if factors.allowed(factors.worst) and factors.worst <= TRIAL * self.inner.cost:
-            self._start_factors()
 
     def _start_sweeps(self) -> None:
         level = self.task.damped(self.damp, self.kept)
         self.inner = sweeps(level, at_rest(0, self.z, level.phi), Rows(), self.rng, MEMORY)
         self.z, self.sweep = self.inner.z, self.inner.sweep
         self.race = self.factors.race(self.inner.cost)
-
-    def _start_factors(self) -> None:
-        self.hessian, self.sweep = hessian_for(self.task, self.A.scales, self.factors.one), 1
 
     @property
     def spent(self) -> bool:
@@ -132,7 +128,8 @@ class Path(Stage):
             self._take_stock(inner.seen, inner.cost)
             gap = inner.seen / (self.slack * self.left or 1)
             if not self.race(inner.done, gap):
-                self._start_factors()
+                self.hessian = hessian_for(self.task, self.A.scales, self.factors.one)
+                self.sweep = 1
 
     def _newton_step(self, A: Hessian) -> None:
         """Minimise Newton's ψ with μ = damp², which is the dual of the damped problem."""
@@ -153,7 +150,7 @@ class Path(Stage):
         self.remaining, self.left = remaining, self.damp * norm(self.z[self.n :])
         self.work, self.idle = self.work + work, self.idle + work
         self.settled = remaining <= self.slack * self.left
-        if self.settled and self.before and self.left > 0:
+        if self.settled and self.before and min(self.before[1], self.left) > 0:
             damp, left = self.before
             self.power = math.log(left / self.left) / math.log(damp / self.damp)
         if self.power > FLAT:
@@ -167,7 +164,6 @@ class Path(Stage):
 class ToGoal(Path):
     """Lowers damp just so far that the residual meets the goal, so that x fits no noise."""
 
-    slack = 1.5  # only the last damp matters, and a sweep sees the residual of the one before
     remaining = math.inf
 
     def __init__(
@@ -178,14 +174,19 @@ class ToGoal(Path):
 
     def batch(self, misfit: float) -> int:
         """Lower damp if it is time to."""
-        if self.settled:
-            excess = self.task.misfit(self.damp * self.z[self.n :]) / self.task.goal
-            if excess > FACTOR_AIM or self.hessian:
-                change = (FACTOR_AIM if self.hessian else SWEEP_AIM) / max(excess, 1)
-                sure, likely = change ** (1 / 2), change ** (1 / max(self.power, FLAT))
-                self.lower(min(sure, max(likely, BOLDEST)))
+        excess = self.task.misfit(self.damp * self.z[self.n :]) / self.task.goal
+        if self.settled and (excess > 1 or self.hessian):
+            excess = max(excess, 1)
+            needed = excess ** (-1 / max(self.power, FLAT))
+            self.lower(min(math.sqrt(AIM / excess), max(needed, BOLDEST)))
         self.settled = False
         return super().batch(misfit)
+
+    def _take_stock(self, remaining: float, work: float) -> None:
+        """Near the goal, know well what a damp leaves: the next may already fit the noise."""
+        above = self.damp * norm(self.z[self.n :]) / self.task.goal - 1
+        self.slack = min(max(2 * above, TIGHT), LOOSE)
+        super()._take_stock(remaining, work)
 
     def wants_look(self) -> bool:
         """Give way if the goal is out of reach, and look if it may be near."""

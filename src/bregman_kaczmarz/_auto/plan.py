@@ -16,7 +16,7 @@ from .choice import Factors
 CHEAP, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
 FACTORS = 20  # in a typical run of interior-point or Newton steps
 WORTH_ASKING = 200_000  # entries up to which the fill is then counted before any sweep
-NOISY = 2e-3  # of ‖b‖: under a rougher goal, undamped steps are not worth a try
+NOISY = 2e-3  # of ‖b‖: a rougher rtol is surely a level of noise, as atol is
 SMALL_DAMP, VERY_TALL = 0.1, 2  # of the row norm, and rows per column: where sweeps are slow
 SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
 
@@ -32,7 +32,7 @@ def plan(task: Task, factors: Factors, fitting: bool) -> Iterator[str]:
         return
 
     # First what is cheap and may well do. Momentum needs a system that all but has a solution.
-    near_exact = not task.rough or task.goal < NOISY * system.b_norm
+    near_exact = not task.rough or (task.evenness > 0 and task.goal < NOISY * system.b_norm)
     if near_exact and sparse_x and system.dense:
         if small:
             yield "rem"
