@@ -6,7 +6,7 @@ from pathlib import Path
 import clarabel
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 
 ROOT = Path(__file__).parent.parent
 METHODS = ["bk", "exact", "em", "rem"]
@@ -86,6 +86,25 @@ def thin(m, n, seed=0, density=0.4):
     rng = np.random.default_rng(seed)
     A = rng.standard_normal((m, n)) * (rng.random((m, n)) < density)
     return A, A @ (rng.standard_normal(n) * (np.arange(n) % 5 == 0))
+
+
+def with_noise(b, level=0.01, seed=0):
+    noise = np.random.default_rng(seed).standard_normal(len(b))
+    return b + level * np.linalg.norm(b) / np.linalg.norm(noise) * noise, level * np.linalg.norm(b)
+
+
+def shaw(n=200):
+    """Shaw's one-dimensional image restoration (1972), which is numerically singular."""
+    t = (np.arange(n) + 0.5) * np.pi / n - np.pi / 2
+    kernel = (np.cos(t)[:, None] + np.cos(t)) * np.sinc(np.sin(t)[:, None] + np.sin(t))
+    return np.pi / n * kernel**2, 2 * np.exp(-6 * (t - 0.8) ** 2) + np.exp(-2 * (t + 0.5) ** 2)
+
+
+def heat(n=200):
+    """The inverse heat equation, whose last columns all but vanish."""
+    t = (np.arange(n) + 0.5) / n
+    kernel = t**-1.5 * np.exp(-1 / (4 * t)) / (2 * n * np.sqrt(np.pi))
+    return linalg.toeplitz(kernel, np.zeros(n)), np.exp(-(((t - 0.125) / 0.04) ** 2))
 
 
 class Weighted:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracles import qp, reference_file, relative_error, thin
+from oracles import qp, reference_file, relative_error, shaw, thin, with_noise
 from scipy import fft, linalg, optimize, sparse
 
 from bregman_kaczmarz import ConvergenceWarning, Euclidean, Sparse, problems, solve
@@ -12,18 +12,6 @@ both_layouts = pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
 
 def names(result):
     return [stage.name for stage in result.stages]
-
-
-def with_noise(b, level=0.01, seed=0):
-    noise = np.random.default_rng(seed).standard_normal(len(b))
-    return b + level * np.linalg.norm(b) / np.linalg.norm(noise) * noise, level * np.linalg.norm(b)
-
-
-def shaw(n=200):
-    """Shaw's one-dimensional image restoration (1972), which is numerically singular."""
-    t = (np.arange(n) + 0.5) * np.pi / n - np.pi / 2
-    kernel = (np.cos(t)[:, None] + np.cos(t)) * np.sinc(np.sin(t)[:, None] + np.sin(t))
-    return np.pi / n * kernel**2, 2 * np.exp(-6 * (t - 0.8) ** 2) + np.exp(-2 * (t + 0.5) ** 2)
 
 
 @both_layouts
@@ -91,10 +79,21 @@ def test_a_consistent_system_is_never_said_to_have_no_solution(phi, rtol):
         assert "no solution" not in solve(A, A @ planted, phi=phi, rtol=rtol).status
 
 
-def test_rounding_b_to_single_precision_is_evidence_enough():
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_data_in_single_precision_are_named(kind):
     A, b = thin(50, 20)
-    with pytest.warns(ConvergenceWarning, match="no solution"):
-        solve(A, b.astype(np.float32), rtol=1e-10)
+    with pytest.warns(ConvergenceWarning, match="single precision.*Raise rtol to 1e-06"):
+        result = solve(A.astype(kind), b.astype(np.float32))
+    assert "no solution" not in result.status
+    assert relative_error(result.x, np.linalg.lstsq(A, b)[0]) < 1e-6
+    assert solve(A.astype(kind), b.astype(np.float32), rtol=1e-6).converged
+
+
+@pytest.mark.parametrize("A", [[[1.0, 2], [3, 4]], [[1.0, 0], [0, 2]]])
+def test_an_operator_that_is_solved_to_the_last_bit_is_not_called_ill_conditioned(A):
+    result = solve(sparse.linalg.aslinearoperator(np.array(A)), [1, 2])
+    assert relative_error(result.x, np.linalg.solve(A, [1, 2])) < 1e-14
+    assert "ill-conditioned" not in result.status
 
 
 def test_a_large_lambda_is_named():
