@@ -12,7 +12,7 @@ from . import fill
 
 TRIAL = 10  # passes before their rate is judged
 PLATEAU = 0.05  # of the factors' cost, spent in the hope that a plateau ends
-COUNTING = 1000  # passes: what it can take to count the fill of a sparse factor, and then make it
+MANY = 2000  # passes: as much as Newton steps without a factor take, or counting a factor's fill
 
 
 class Factors:
@@ -67,7 +67,7 @@ class Factors:
             elif not patient:
                 return False
             at_stake = cost * min(left, passes / PLATEAU)
-            if at_stake < min(self.worst, COUNTING * cost):
+            if at_stake < min(self.worst, MANY * cost):
                 return True
             rival = min(self.cost, most * cost)
             return at_stake < rival or not self.allowed(rival)

@@ -18,11 +18,11 @@ from .._system.system import as_real
 from ..methods import State
 from .hessian import LEAST_MU, Hessian
 from .inverse import REFINEMENTS, Inverse
+from .newton import PROGRESS
 from .scaled import EVIDENCE, Scaled, rescaled
 
 SAFETY, NEGLIGIBLE = 10, 1e-10  # an entry is taken for 0 below both: of its error, of the largest
 RANK = 1e-14  # singular values below this share of the largest are rounding
-GAIN = 0.1  # a refinement that leaves more of the residual shows that the factor is too poor
 
 
 class Direct(Stage):
@@ -87,7 +87,7 @@ class LeastNorm(Direct):
         self.solve = self.A.once("AAᵀ", lambda: hessian().solver(np.ones(len(start.x)), mu, 0.0))
 
     def step(self) -> None:
-        """Refine for as long as that gains a digit each time, and keep x only if it is accurate."""
+        """Refine for as long as that makes progress, and keep x only if it is accurate."""
         A, x, r = self.A, np.zeros(len(self.now.x)), self.A.b
         if self.solve is None:
             return
@@ -99,7 +99,7 @@ class LeastNorm(Direct):
                 met = self.task.misfit(self.r) <= self.task.goal
                 self.outcome = Stop.ROUNDING if met else Stop.STALLED
                 return
-            if not norm(r) <= GAIN * norm(before):
+            if not norm(r) <= PROGRESS * norm(before):
                 return
 
 

@@ -15,7 +15,7 @@ from .kernels import column_counts
 
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
 CROWDED = 0.15  # the share of entries from which BLAS beats sparse products
-SMALL, FEW = 300, 5000  # a side, or entries, at which the fill is not worth finding out
+FEW = 5000  # entries up to which the fill is not worth finding out
 FAINT = 1e-30  # an entry far below what an incomplete factorisation keeps
 LONG = 3  # times √side: a line with more entries fills less if it is eliminated last
 
@@ -49,7 +49,7 @@ def estimate(system: System) -> Factor:
     full, side = full_factor(system), min(system.shape)
     if not system.stored or system.dense or crowded(A := system.A):
         return full
-    if side <= SMALL or A.nnz <= FEW:
+    if A.nnz <= FEW:
         return Factor(min(full.cost, costs.SPARSE_FLOP * A.nnz**2), dense=False)
     # Each line of the long side links all its entries in the Gram matrix.
     tall = A.shape[0] >= A.shape[1]

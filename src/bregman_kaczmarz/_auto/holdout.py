@@ -11,18 +11,15 @@ import numpy as np
 from .._numbers import Array, norm
 from .._solver.stage import ROUGH, Task, at_rest
 from .._system.system import System
-from .choice import Factors
-from .path import FLAT, Path, first_damp
+from .choice import TRIAL, Factors
+from .path import AIM, FLAT, TIGHT, Path, first_damp
 from .plan import CHEAP_SPARSE, FACTORS
 
 PARTS, ENOUGH = 10, 400  # a tenth of the rows is held out; in turns, until so many have been
-FIRST, FACTOR = 0.2, 0.6  # the share of b that the first damp leaves; from one damp to the next
-# We take the largest damp whose held-out misfit is near the least; see `_good_enough`.
-CAUTION, LUCK, WIDEST = 0.2, 8, 0.12
-ACCURACY = 0.15  # of the held-out errors: what sweeps may leave unsolved on the other rows
+FACTOR = 0.6  # from one damp to the next
+CAUTION, LUCK = 0.15, 8  # how far above the least a held-out misfit may be; see `_good_enough`
 SURE = 2  # standard errors by which the held-out misfit must rise to count as a sign of noise
 SPENT = 1e-3  # of the held-out misfit: once the other rows are fitted so well, x changes no more
-PATIENCE = 10  # sweeps on a flat residual, after which it is taken for noise
 
 
 class Level(NamedTuple):
@@ -50,7 +47,7 @@ def choose_damp(
     """Return the damp, and a start for it. The damp is 0 if the data show no noise."""
     system = task.system
     origin = at_rest(0, np.zeros(system.n), task.phi)
-    damp, masks = first_damp(task, origin, FIRST), _masks(system, rng)
+    damp, masks = first_damp(task, origin, AIM**2), _masks(system, rng)
     if damp == 0 or not masks:
         return 0.0, origin.x_dual
     factors = Factors(task, FACTORS, math.inf)
@@ -71,7 +68,8 @@ def choose_damp(
             return 0.0, first.z[: system.n]
         for path in paths:
             path.lower(FACTOR)
-            path.slack = ACCURACY / max(math.sqrt(levels[-1].ratio), ACCURACY / Path.slack)
+            # What sweeps leave unsolved must be small beside the held-out errors.
+            path.slack = TIGHT / max(math.sqrt(levels[-1].ratio), TIGHT / Path.slack)
     return _largest_good_damp(levels, system.n) if levels else (0.0, origin.x_dual)
 
 
@@ -97,7 +95,7 @@ def _good_enough(best: Level) -> float:
     levels gains a little by luck.
     """
     lead = 1 - math.sqrt(best.ratio)
-    return best.misfit * (1 + min(CAUTION * max(lead, 0) + LUCK / len(best.errors), WIDEST))
+    return best.misfit * (1 + min(CAUTION * max(lead, 0) + LUCK / len(best.errors), CAUTION))
 
 
 def _shows_noise(levels: list[Level], path: Path) -> bool:
@@ -108,7 +106,7 @@ def _shows_noise(levels: list[Level], path: Path) -> bool:
         return True
     flat = path.power <= FLAT and levels[-2].misfit <= _good_enough(best)
     # A gap in the singular values, or a large λ, makes a plateau too; so wait while it is cheap.
-    return flat and path.idle > max(PATIENCE * path.inner.cost, CHEAP_SPARSE)
+    return flat and path.idle > max(TRIAL * path.inner.cost, CHEAP_SPARSE)
 
 
 def _largest_good_damp(levels: list[Level], n: int) -> tuple[float, Array]:

@@ -21,7 +21,6 @@ from .hessian import Hessian, Solver
 
 MOST_STEPS = 100
 MU = 1e-13  # keeps the factorisation going where rows are dependent
-START_MU = 1e-8  # the first x need only have the right size
 TO_BOUNDARY = 0.995  # of the step that would make a slack or a multiplier zero
 CLOSE = 1e-8  # from there Newton steps finish in one or two iterations
 PATIENCE = 15  # steps that may pass without a new low
@@ -47,7 +46,7 @@ class Interior(Stage):
         self.part = np.append(np.arange(len(parts)), capped)
         self.side = np.append(np.ones(len(parts)), -np.ones(len(capped)))
 
-        solve = A.solver(np.ones(self.n), START_MU * A.norm**2 / len(A.b), 0.0)
+        solve = A.solver(np.ones(self.n), MU * A.norm**2 / len(A.b), 0.0)
         guess = A.transposed_times(solve(A.b - A.times(self.x0))) if solve else self.x0
         size = norm(guess) / math.sqrt(self.n) or 1.0
         u = np.minimum(np.maximum(self.sign * guess[self.entry], 0) + size, widths / 2)

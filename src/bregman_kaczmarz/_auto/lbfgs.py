@@ -19,11 +19,10 @@ from .._solver.stage import Stage, Stop, Task, at_rest
 from .._system.damped import Damped
 from .._system.phi import record, undamped
 from ..methods import State
+from .choice import TRIAL
 from .moving import feasible
+from .newton import STUCK
 from .scaled import EVIDENCE, Scaled
-
-BATCH = 8  # steps between two judgements
-FLOOR = 100  # times the rounding error: the least angle between r and a column that shows
 
 
 class Lbfgs(Stage):
@@ -59,7 +58,7 @@ class Lbfgs(Stage):
 
     def batch(self, misfit: float) -> int:
         """Take a few steps."""
-        return BATCH
+        return TRIAL
 
     def step(self) -> None:
         """Go to the lowest point along the direction, within the bounds."""
@@ -115,14 +114,14 @@ class Lbfgs(Stage):
         """See whether x has settled. A look is needed only then, or at the goal."""
         r, steps = norm(self.r), self.k - self.first
         slope = feasible(self.slope, self.x, self.phi)
-        steepness, floor = np.abs(slope / self.A.columns).max(), FLOOR * self.task.system.eps
+        steepness, floor = np.abs(slope / self.A.columns).max(), STUCK * self.task.system.eps
         rounding = self.A.rounding(self.x)
         if self.damp:  # the residual of the x* in `state` is A·slope/damp²
             gap = self.largest * norm(slope) / self.damp**2 / max(self.task.goal, rounding)
             gap = min(gap, steepness / (floor * max(r, rounding)))
         else:
             # How far Ax is from the best fit shows in what the last quarter of the steps gained.
-            distance = math.sqrt(sum(self.gains[-max(steps // 4, BATCH) :]))
+            distance = math.sqrt(sum(self.gains[-max(steps // 4, TRIAL) :]))
             accuracy = max(self.task.goal / (self.task.system.b_norm or 1), floor)
             gap = max(steepness / max(r, rounding), distance / max(norm(self.A.b), r)) / accuracy
 

@@ -12,28 +12,26 @@ import numpy as np
 from .._options import MEMORY, Method
 from .._solver.row_stage import row_steps
 from .._solver.run import Run
-from .._solver.stage import Stage, Stop
+from .._solver.stage import NOISY, Stage, Stop
 from .._solver.sweep_stage import sweeps
 from .._system import costs
 from .._system.system import System
 from ..methods import State
 from ..sketches import Blocks, Rows, Sketch
-from .choice import Factors
+from .choice import MANY, TRIAL, Factors
 from .direct import Direct, LeastNorm, Svd
 from .hessian import Hessian
 from .interior import Interior
 from .lbfgs import Lbfgs
 from .newton import Newton
 from .path import ToGoal
-from .plan import CHEAP_ONCE, FACTORS, NOISY, plan
+from .plan import CHEAP_ONCE, FACTORS, plan
 from .support import Support
 from .turned import hessian_for
 
 FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT
-ROW_TRIAL, ROW_SWEEPS = 4e6, 3  # row steps get that much work, or sweeps if those are more
+ROW_TRIAL = 4e6  # row steps get that much work, or the passes of a trial if those are more
 RUN_AWAY = 30  # times the least residual so far
-MANY = 4000  # sweeps: what Newton steps by conjugate gradients are taken to cost
-RESERVE = 200  # of a caller's max_steps, kept for the stages that factorise
 
 
 class Lineup:
@@ -87,7 +85,9 @@ class Lineup:
         task, factors, system = self.task, self.factors, self.task.system
         match name:
             case "path":
-                return self._leave_room(ToGoal(task, start, factors, self.rng()), least=RESERVE)
+                return self._leave_room(
+                    ToGoal(task, start, factors, self.rng()), least=Newton.limit
+                )
             case "rem":
                 return self._rem(start)
             case "support":
@@ -113,12 +113,12 @@ class Lineup:
     def _rem(self, start: State) -> Stage:
         sketch = Rows() if self.sketch is None else self.sketch
         rows = row_steps(self.task, start, Method("rem"), sketch, self.rng())
-        rows.limit = max(int(ROW_TRIAL / rows.cost), ROW_SWEEPS * rows.sweep)
-        return self._leave_room(rows, least=RESERVE)
+        rows.limit = max(int(ROW_TRIAL / rows.cost), TRIAL * rows.sweep)
+        return self._leave_room(rows, least=Newton.limit)
 
     def _leave_room(self, stage: Stage, least: int = 0) -> Stage:
         """Keep some of the caller's steps for factors, if that leaves the stage `least` steps."""
-        steps = max(self.run.last - self.run.k - RESERVE, 0)
+        steps = max(self.run.last - self.run.k - Newton.limit, 0)
         if least <= steps and self.task.goal > 0 and self.factors.allowed(self.factors.worst):
             stage.limit = int(min(stage.limit, steps))
         return stage

@@ -28,17 +28,14 @@ from .moving import feasible, primal
 from .scaled import EVIDENCE
 
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
-INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of what the step gains
-UNDER_ROUNDING = 0.1  # or this share of the residual's rounding, of which we know only a bound
+INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of the gain, or of rounding
 LOOSEST, TIGHTEST = 0.1, 1e-3  # the accuracy asked of conjugate gradients
 
-# The course of μ. A step is easy, hard or failed by the Newton iterations that its ψ took.
+# The course of μ. A step is easy or failed by the Newton iterations that its ψ took.
 FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
 ESCAPE = 0.15  # the first step carries entries with this share of the top slope out of ±λ
-EASY, HARD, FAILED = 2, 10, 30
+EASY, FAILED = 2, 30
 BOLD, WARY, RETREAT = 0.1, 0.3, 3.0  # factors on μ after an easy step, any other, a failed one
-NEAR_LEAST = 10  # times the least μ: from there a lower μ can no longer help
-CALM = 100  # factor on the least μ, if rounding keeps x from a least-squares solution
 
 # The end.
 PROGRESS = 0.5  # a step counts as progress if it leaves at most this share of r, or of its slope
@@ -126,12 +123,12 @@ class Newton(Stage):
         """Minimise ψ, choose the next μ, and see whether to go on."""
         before, r0, mu = self.now, self.r, self.mu
         least_gain = norm(feasible(self.slope, before.x, self.phi)) / self.A.norm
-        floor = UNDER_ROUNDING * self._rounding()
+        floor = self._rounding()
 
         def enough(r: Array) -> float:
             if not self.refines and self.task.misfit(r / self.A.scales) <= self.task.goal:
                 return math.inf
-            return max(INEXACT * min(norm(r), max(norm(r - r0), least_gain)), floor)
+            return INEXACT * max(min(norm(r), max(norm(r - r0), least_gain)), floor)
 
         w, z, iterations = self._descend(enough)
         self._go_to(z)
@@ -141,7 +138,7 @@ class Newton(Stage):
         gain = norm(self.r) / norm(r0) if r0.any() else 0.0
         self.mu = max(mu * _change_of_mu(iterations, gain), self.least_mu)
         if self.outcome is None:
-            self.outcome = self._judge(gain, at_least_mu=mu < NEAR_LEAST * self.least_mu)
+            self.outcome = self._judge(gain, at_least_mu=BOLD * mu < self.least_mu)
 
     def _descend(self, enough: Callable[[Array], float]) -> Descent:
         return minimise_psi(self.A, self.phi, self.now.x_dual, self.r, self.mu, enough)
@@ -162,7 +159,7 @@ class Newton(Stage):
         if stationary and self._steepness(self.A.transposed_times(self.r)) <= flat:
             return Stop.INCONSISTENT
         if stationary and at_least_mu and self.task.linear:  # w = r/μ, and x gets its rounding
-            self.mu = self.least_mu = CALM * self.least_mu
+            self.mu = self.least_mu = self.least_mu / BOLD
             return None
         if r < PROGRESS * self.lowest_r or slope < PROGRESS * self.lowest_slope:
             self.lowest_r, self.lowest_slope = min(r, self.lowest_r), min(slope, self.lowest_slope)
@@ -183,8 +180,6 @@ def _change_of_mu(iterations: int, gain: float) -> float:
     """Be the bolder, the easier the last step was and the more it lowered the residual."""
     if iterations == FAILED:
         return RETREAT
-    if iterations > HARD:
-        return WARY
     # Near the end the residual falls in proportion to μ, so following it converges superlinearly.
     following = min(gain, gain**2 / BOLD)
     return min(BOLD if iterations <= EASY else WARY, following)

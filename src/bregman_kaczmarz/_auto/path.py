@@ -23,20 +23,18 @@ from .._solver.sweep_stage import sweeps
 from .._system.phi import built_in, record, typical_lam
 from ..methods import State
 from ..sketches import Rows
-from .choice import Factors
+from .choice import MANY, PLATEAU, Factors
 from .hessian import LEAST_MU, Hessian
 from .newton import INEXACT, minimise_psi
+from .plan import CHEAP_SPARSE, FACTORS
 from .scaled import Scaled
 from .turned import hessian_for
 
 FLAT = 0.3  # a residual that falls more slowly than this power of damp has met noise, or a gap
-# Shares of the goal that the first damp and the later ones aim at. The residual falls more slowly
-# than the damp² that they count on, and the run is stopped at the goal, so they can aim low.
-FIRST_AIM, AIM = 0.25, 0.5
-BOLDEST = 0.3  # factor on damp, where the residual has been falling slowly
-TIGHT, LOOSE = 0.1, 1.5  # the slack of a damp that leaves about the goal, and of one far above it
-FAR = 3  # times the goal; one sweep seldom gets there from beyond
-PATIENCE = 200  # sweeps on a flat residual, after which the goal may be out of reach
+# The share of the goal that a damp aims at. The residual falls more slowly than the damp² that
+# this counts on, and the run is stopped at the goal, so the aim can be low.
+AIM = 0.5
+TIGHT, LOOSE = 0.125, 1.5  # the slack of a damp that leaves about the goal, and of one far above it
 
 
 def first_damp(task: Task, start: State, share: float) -> float:
@@ -169,16 +167,14 @@ class ToGoal(Path):
     def __init__(
         self, task: Task, start: State, factors: Factors, rng: np.random.Generator
     ) -> None:
-        share = FIRST_AIM * task.goal / task.misfit(task.system.residual(start.x))
+        share = AIM**2 * task.goal / task.misfit(task.system.residual(start.x))
         super().__init__(task, start, first_damp(task, start, share), factors, rng)
 
     def batch(self, misfit: float) -> int:
         """Lower damp if it is time to."""
         excess = self.task.misfit(self.damp * self.z[self.n :]) / self.task.goal
         if self.settled and (excess > 1 or self.hessian):
-            excess = max(excess, 1)
-            needed = excess ** (-1 / max(self.power, FLAT))
-            self.lower(min(math.sqrt(AIM / excess), max(needed, BOLDEST)))
+            self.lower(math.sqrt(AIM / max(excess, 1)))
         self.settled = False
         return super().batch(misfit)
 
@@ -190,17 +186,23 @@ class ToGoal(Path):
 
     def wants_look(self) -> bool:
         """Give way if the goal is out of reach, and look if it may be near."""
+        goal, inner = self.task.goal, self.inner
         if self.spent:
             self.outcome = Stop.STALLED
-        elif not self.hessian and self.idle > PATIENCE * self.inner.cost and not self._in_reach():
+        elif self._out_of_reach():
             self.outcome = Stop.INCONSISTENT
         if self.hessian or (self.settled and self.power <= FLAT):  # x may not get any better
             return True
-        return self.inner.position == 0 and self.estimate() <= FAR * self.task.goal
+        return inner.position == 0 and self.left <= goal and self.remaining <= 2 * LOOSE * goal
 
-    def _in_reach(self) -> bool:
-        """Tell whether two more damps would meet the goal, at the present power."""
-        return self.left * BOLDEST ** (2 * self.power) <= self.task.goal
+    def _out_of_reach(self) -> bool:
+        """Tell whether a plateau has lasted, and a tenth of this damp would not get to the goal."""
+        patience = (
+            FACTORS * self.factors.one.cost if self.hessian else PLATEAU * MANY * self.inner.cost
+        )
+        return (
+            self.idle > max(patience, CHEAP_SPARSE) and self.left > self.task.goal * 10**self.power
+        )
 
     def estimate(self) -> float:
         """Guess the misfit from the damped system's."""

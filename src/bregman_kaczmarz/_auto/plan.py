@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from .._solver.stage import Task
+from .._solver.stage import NOISY, Task
 from .._system import costs
 from .._system.phi import built_in, typical_lam
 from .._system.system import System
@@ -15,8 +15,6 @@ from .choice import Factors
 # often ill-conditioned, and a factor shows errors in x that the residual hides.
 CHEAP, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
 FACTORS = 20  # in a typical run of interior-point or Newton steps
-WORTH_ASKING = 200_000  # entries up to which the fill is then counted before any sweep
-NOISY = 2e-3  # of ‖b‖: a rougher rtol is surely a level of noise, as atol is
 SMALL_DAMP, VERY_TALL = 0.1, 2  # of the row norm, and rows per column: where sweeps are slow
 SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
 
@@ -67,7 +65,7 @@ def _cheap(factors: Factors, inexact: bool) -> bool:
     if system.dense or system.damp or inexact:
         return factors.worst <= CHEAP
     limit = CHEAP_ONCE if factors.count == 1 else CHEAP_SPARSE
-    return factors.worst <= limit or (system.entries <= WORTH_ASKING and factors.cost <= limit)
+    return factors.worst <= limit or (system.entries < costs.SMALL and factors.cost <= limit)
 
 
 def _residual_stays(system: System) -> bool:

@@ -17,13 +17,11 @@ from ..methods import State
 from .hessian import Hessian, Solver, cholesky
 from .kernels import gather
 from .moving import feasible, restricted
-from .newton import PROGRESS, Descent, Newton, minimise_psi, step_length
+from .newton import PROGRESS, STUCK, Descent, Newton, minimise_psi, step_length
 
-MOST_STEPS = 40  # a sparse x is found in about ten
 SPARE = 20  # columns taken beyond those that look needed
 ROOM, PER_LINE = 2**21, 128  # entries in the copy: 16 MB, or so many per row and column of A
 SHARE, FEW = 8, 512  # beyond an eighth of all columns the copy saves little, unless they are few
-ROUNDED = 10  # times the guess at the rounding, which is rougher than Newton's
 TALL, SAMPLE = 4, 2  # with 4 rows per column, the first 2 n rows mostly settle all the others
 MARGIN = 0.1  # so those are solved ten times better than all must be
 
@@ -82,7 +80,7 @@ class Columns(Hessian):
 class Support(Newton):
     """Ends once x needs more columns than there is room for."""
 
-    name, limit = "support", MOST_STEPS
+    name = "support"
 
     def __init__(self, task: Task, start: State) -> None:
         self.whole, (m, n) = task, task.system.A.shape
@@ -141,7 +139,7 @@ class Support(Newton):
         met = self.task.misfit(self.r / self.A.scales) <= self.task.goal
         if met and not self.refines:
             return Stop.STALLED  # if the whole system is solved, the loop sees that first
-        if norm(self.r) <= ROUNDED * self._rounding():
+        if norm(self.r) <= STUCK * self._rounding():
             return Stop.ROUNDING if self.task is self.whole else Stop.STALLED
         return Stop.STALLED if at_least_mu and gain > PROGRESS else None
 

@@ -18,6 +18,7 @@ from ..methods import State
 from ..potentials import Potential, Sparse
 
 ROUGH = 2e-6  # a goal above this share of ‖b‖ is taken for a level of noise
+NOISY = 2e-3  # and a goal or a lasting residual above this one surely is
 FULL_ACCURACY = 1e-13  # the relative residual at which a stage that refines may stop
 LENIENT = 10  # a rough rtol may stand for noise, which scaling magnifies in the short rows
 

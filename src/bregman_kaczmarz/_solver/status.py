@@ -9,13 +9,12 @@ import numpy as np
 from .._numbers import Array, Indices
 from .._system.phi import typical_lam
 from ..potentials import Sparse
-from .stage import Stop
+from .stage import ROUGH, Stop
 
 LARGE_LAM = 100  # times the largest entry of x; a few times is all that sparsity needs
 DOUBTFUL, LEAST_DOUBT = 1e3, 1e-6  # an error is worth a word above 1e3·rtol, and above 1e-6
 
 SINGLE = 1e-6  # the relative residual that rounding A and b to float32 can leave
-UNEXPLAINED = 1e-4  # a relative residual above this looks like noise, if it does not go away
 
 _NOISE = "pass damp='auto', set atol to the norm of the noise in b, or pass least_squares=True"
 _SCALE = "A may be too ill-conditioned: scale its columns, pass damp"
@@ -137,6 +136,6 @@ def _advice(end: Ending) -> list[str]:
     words = _WORDS[end.reason]
     if end.least_squares or end.damp or end.chosen:
         return [words.advice]
-    if end.residual > UNEXPLAINED:
+    if end.residual > ROUGH:
         return [words.on_noise, words.advice]
     return [words.advice, words.on_noise]
