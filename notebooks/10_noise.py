@@ -89,39 +89,88 @@ x = solve(A, b, method="sweep", damp=2, rtol=1e-14).x
 holds("it is LSQR's damp", zip(x, lsqr(A, b, damp=2, atol=0, btol=0)[0], strict=True), equal=True)
 
 # %% [markdown]
-# ## How much damping?
+# ## Shuffle anew
 #
-# Too much, and we ignore the data. Too little, and we fit the noise. The *discrepancy principle* is to fit
-# just as well as the truth does: choose $\eta$ so that $\|Ax - b\|$ is about the norm of the noise.
+# On exact data, sweeps keep one shuffled order. With damping they must not.
 #
-# **See it.** A CT scan with 1% noise.
+# **See it.** A CT scan with 1% noise. The error is measured against the minimiser.
 
 # %%
 A, image = problems.fan_beam(48, range(1, 360, 6), 67), problems.phantom(48)
-b, phi = with_noise(A @ image), Euclidean(lower=0)
-level, damps = norm(b - A @ image), np.geomspace(0.5, 20, 10)
-found = [solve(A, b, phi=phi, method="sweep", damp=damp, rtol=1e-4).x for damp in damps]
-errors, misfits = np.transpose([(norm(x - image) / norm(image), norm(A @ x - b) / level) for x in found])
+b, phi, m = with_noise(A @ image), Euclidean(lower=0), A.shape[0]
+minimiser, ax, last = solve(A, b, phi=phi, damp=2, rtol=1e-13).x, panels(), []
+for label, sketch, style in (
+    ("one order", Rows(order=rng.permutation(m)), "--"),
+    ("a new one each sweep", None, "-"),
+):
+    seen = []
+    watch = {"rtol": 0, "max_steps": 50 * m, "record_every": m, "callback": seen.append}
+    solve(A, b, phi=phi, method="sweep", damp=2, sketch=sketch, **watch)
+    errors = [norm(now.x - minimiser) / norm(minimiser) for now in seen]
+    ax.semilogy(range(1, 51), errors, style, color=LINES["sweep"]["color"], label=label)
+    last.append(errors[-1])
+ax.set(xlabel="sweeps", ylabel="relative error")
+show(ax)
+assert last[1] < last[0] / 1000
+
+# %% [markdown]
+# So the library shuffles a damped system before every sweep, unless you give an `order`.
+#
+# ## How much damping?
+#
+# Too much, and we ignore the data. Too little, and we fit the noise. If you know the norm of the noise, the
+# *discrepancy principle* is to fit just as well as the truth does: choose $\eta$ so that $\|Ax - b\|$ is
+# about that norm.
+#
+# If you do not, ask the data. *Hold out* a tenth of the rows, solve with the others, and see how well $x$
+# predicts those that it has not seen. Fitting noise improves the fit, but not the predictions.
+#
+# **See it.** The same scanner with 3% noise, and with no bound to protect the image.
+
+# %%
+b = A @ image + 3 * (b - A @ image)
+level, damps = norm(b - A @ image), np.geomspace(0.3, 20, 13)
+held = rng.permutation(m) < m // 10
+found = [solve(A[~held], b[~held], damp=damp, rtol=1e-5).x for damp in damps]
+errors = np.array([norm(x - image) / norm(image) for x in found])
+chosen = solve(A, b, damp="auto")
 
 axes = panels(2)
 axes[0].loglog(damps, errors, "ko-", markersize=4)
-axes[1].loglog(damps, misfits, "ko-", markersize=4)
-axes[1].axhline(1, color="0.6", linestyle="--", label="the norm of the noise")
-axes[0].set(xlabel="damp", ylabel="relative error of the image")
-axes[1].set(xlabel="damp", ylabel="residual over that of the truth")
+for rows, label, style in (held, "held-out rows", "ko-"), (~held, "fitted rows", "s--"):
+    misfits = [np.sqrt(m / rows.sum()) * norm((A @ x - b)[rows]) / level for x in found]
+    axes[1].loglog(damps, misfits, style, markersize=4, label=label)
+for ax, name in zip(axes, ["relative error of the image", "misfit over the noise"], strict=True):
+    ax.axvline(chosen.damp, color="0.6", label='damp="auto"')
+    ax.set(xlabel="damp", ylabel=name)
 show(axes)
+assert min(errors[0], errors[-1]) > 1.5 * errors.min()
 
 # %% [markdown]
-# Here the bound at 0 already protects the image from much of the noise, so a small damp costs mostly time,
-# and a large one blurs. If you know the noise, you need not search. Pass a little more than its norm as
-# `atol`, the absolute tolerance. The default method then lowers the damp as it sweeps, until $\|Ax - b\|$
-# is below that.
+# The held-out misfit turns near where the error does, which we could not have seen. Its minimum is the
+# flatter one, because $A$ damps again the noise that $x$ has picked up. So `damp="auto"` takes the largest damp
+# whose held-out misfit is near the least, within 15% at most, and finishes on all rows.
+#
+# Neither rule solves from scratch for each damp. At a solution, $x^* = A^Ty$ with $u = \eta y$, and $y$
+# changes slowly with $\eta$. So the default keeps $y$ and lowers $\eta$ as it sweeps. For the discrepancy
+# principle, pass a little more than the norm of the noise as `atol`, the absolute tolerance.
 
 # %%
-result = solve(A, b, phi=phi, atol=1.1 * level)
-print([stage.name for stage in result.stages])
-assert norm(result.x - image) / norm(image) < 2 * errors.min()
-pictures({"truth": image, "damp=20": found[-1], "atol": result.x}, 48)
+told = solve(A, b, atol=1.1 * level)
+assert norm(chosen.x - image) < 1.1 * min(norm(told.x - image), errors.min() * norm(image))
+pictures({"truth": image, "damp=0.3": found[0], 'damp="auto"': chosen.x, "atol": told.x}, 48)
+
+# %% [markdown]
+# ## A measured scan
+#
+# Here nobody knows the truth, or the noise. The pipeline
+# [downloads this scan of a tooth](../docs/experiments.md#the-tooth), from TomoPy (UChicago Argonne), and
+# calls `solve(A, b, phi=Euclidean(lower=0), damp="auto")`.
+#
+# ![The tooth at three damps, and the held-out misfit over damp](../paper_figures/beyond/tooth.png)
+#
+# With the bound at 0, the held-out misfit hardly rises again, though the image on the left shows that noise
+# is being fitted. That is why the rule takes the largest good damp, and not the best.
 
 # %% [markdown]
 # ## Exercises

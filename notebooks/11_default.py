@@ -39,7 +39,8 @@ stages(
 stages("large CT", problems.fan_beam(128, range(1, 360, 6), 179), problems.phantom(128), phi=Sparse(1.0))
 
 # %% [markdown]
-# We know `rem` and `sweep`. This chapter explains the others.
+# We know `rem` and `sweep`, and `path` is the lowering of damp in notebook 10. This chapter explains the
+# others.
 #
 # ## A small residual is not enough
 #
@@ -188,7 +189,8 @@ show(ax)
 #
 # If the residual stops falling while $A^T(b - Ax)$ vanishes, no step can lower it. The default then finds
 # the $Ax$ nearest to $b$, and solves for that instead. The result is the least-squares solution of least
-# $\varphi$. It comes with a warning, unless you have asked for it with `least_squares=True`.
+# $\varphi$. It comes with a warning, unless you have asked for it with `least_squares=True`. On a large
+# matrix the fit is found by L-BFGS, whose steps move $x$ itself and so ignore what no $x$ can explain.
 #
 # **Check.** A matrix of rank 10, with noise that no $x$ can explain.
 
@@ -213,13 +215,13 @@ assert "does not pin x down" in solve(linalg.hilbert(10), np.ones(10)).status
 # %% [markdown]
 # **Exercise 2.** Write the Newton step for $\lambda = 0$ and $\mu \to 0$. Which formula is it?
 #
-# *Solution.* All columns move, so $x = A^T(AA^T)^{-1}b$: the shortest solution. The default calls this
-# stage `least norm`.
+# *Solution.* All columns move, so $x = A^T(AA^T)^{-1}b$: the shortest solution. That is what `direct`
+# does with a wide matrix.
 
 # %%
 A, b, _ = problems.gaussian(30, 80, 5)
 result = solve(A, b)
-assert result.stages[0].name == "least norm" and np.allclose(result.x, A.T @ np.linalg.solve(A @ A.T, b))
+assert result.stages[0].name == "direct" and np.allclose(result.x, A.T @ np.linalg.solve(A @ A.T, b))
 
 # %% [markdown]
 # Last: [operators, complex data and many frames](12_in_practice.ipynb).
