@@ -143,6 +143,14 @@ def test_atol_is_about_as_good_as_lsqr_stopped_there(form, kernel, level):
     assert ours < 1.3 * theirs
 
 
+def test_few_steps_make_the_path_factorise_and_not_skip_to_its_end():
+    A, x = heat()
+    b, noise = with_noise(A @ x)
+    result = solve(A, b, atol=1.1 * noise, max_steps=1000)
+    assert (result.converged, names(result)) == (True, ["path"])
+    assert relative_error(result.x, x) < 0.2
+
+
 def test_an_atol_out_of_reach_gives_least_squares():
     A, b = thin(50, 20)
     b, noise = with_noise(b)

@@ -85,9 +85,7 @@ class Lineup:
         task, factors, system = self.task, self.factors, self.task.system
         match name:
             case "path":
-                return self._leave_room(
-                    ToGoal(task, start, factors, self.rng()), least=Newton.limit
-                )
+                return ToGoal(task, start, factors, self.rng(), self._row_steps(Newton.limit))
             case "rem":
                 return self._rem(start)
             case "support":
@@ -95,7 +93,8 @@ class Lineup:
             case "sweep":
                 stage = sweeps(task, start, Rows(), self.rng(), MEMORY)
                 stage.pays = factors.race(stage.cost, MANY, patient=not task.rough)
-                return self._leave_room(stage)
+                stage.limit = int(min(stage.limit, self._row_steps(0)))
+                return stage
             case "lbfgs":
                 steps = Lbfgs(task, start, factors.allowance)
                 steps.pays = factors.race(steps.cost)
@@ -113,15 +112,16 @@ class Lineup:
     def _rem(self, start: State) -> Stage:
         sketch = Rows() if self.sketch is None else self.sketch
         rows = row_steps(self.task, start, Method("rem"), sketch, self.rng())
-        rows.limit = max(int(ROW_TRIAL / rows.cost), TRIAL * rows.sweep)
-        return self._leave_room(rows, least=Newton.limit)
+        trial = max(ROW_TRIAL / rows.cost, TRIAL * rows.sweep)
+        rows.limit = int(min(trial, self._row_steps(Newton.limit)))
+        return rows
 
-    def _leave_room(self, stage: Stage, least: int = 0) -> Stage:
-        """Keep some of the caller's steps for factors, if that leaves the stage `least` steps."""
+    def _row_steps(self, least: int) -> float:
+        """Return the caller's steps without those kept for factors, if `least` remain."""
         steps = max(self.run.last - self.run.k - Newton.limit, 0)
         if least <= steps and self.task.goal > 0 and self.factors.allowed(self.factors.worst):
-            stage.limit = int(min(stage.limit, steps))
-        return stage
+            return steps
+        return math.inf
 
     @functools.cached_property
     def hessian(self) -> Hessian:

@@ -93,6 +93,9 @@ class Path(Stage):
         self.z, self.sweep = self.inner.z, self.inner.sweep
         self.race = self.factors.race(self.inner.cost)
 
+    def _start_factors(self) -> None:
+        self.hessian, self.sweep = hessian_for(self.task, self.A.scales, self.factors.one), 1
+
     @property
     def spent(self) -> bool:
         """Whether damp is down to rounding, or the work allowed for one call is done."""
@@ -126,8 +129,7 @@ class Path(Stage):
             self._take_stock(inner.seen, inner.cost)
             gap = inner.seen / (self.slack * self.left or 1)
             if not self.race(inner.done, gap):
-                self.hessian = hessian_for(self.task, self.A.scales, self.factors.one)
-                self.sweep = 1
+                self._start_factors()
 
     def _newton_step(self, A: Hessian) -> None:
         """Minimise Newton's ψ with μ = damp², which is the dual of the damped problem."""
@@ -160,13 +162,17 @@ class Path(Stage):
 
 
 class ToGoal(Path):
-    """Lowers damp just so far that the residual meets the goal, so that x fits no noise."""
+    """Lowers damp just so far that the residual meets the goal, so that x fits no noise.
+
+    Its sweeps take at most `row_steps` steps.
+    """
 
     remaining = math.inf
 
     def __init__(
-        self, task: Task, start: State, factors: Factors, rng: np.random.Generator
+        self, task: Task, start: State, factors: Factors, rng: np.random.Generator, row_steps: float
     ) -> None:
+        self.last_row_step = start.k + row_steps
         share = AIM**2 * task.goal / task.misfit(task.system.residual(start.x))
         super().__init__(task, start, first_damp(task, start, share), factors, rng)
 
@@ -175,6 +181,8 @@ class ToGoal(Path):
         excess = self.task.misfit(self.damp * self.z[self.n :]) / self.task.goal
         if self.settled and (excess > 1 or self.hessian):
             self.lower(math.sqrt(AIM / max(excess, 1)))
+        if not self.hessian and self.k + self.inner.batch(misfit) > self.last_row_step:
+            self._start_factors()
         self.settled = False
         return super().batch(misfit)
 
