@@ -90,7 +90,7 @@ def describe(end: Ending) -> str:
         within = " within the bounds" if end.phi and end.phi._bounded else ""
         cause = _WORDS[end.reason].cause.format(within=within)
         sentences = [f"Not converged {where}: {cause}.", *_suspects(end), *_advice(end)]
-    elif end.least_squares:
+    elif end.least_squares and not end.damp:
         sentences = [f"Converged to a least-squares solution {where}."]
     else:
         sentences = [f"Converged {where}."]
