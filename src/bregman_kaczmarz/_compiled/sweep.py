@@ -5,10 +5,10 @@ from __future__ import annotations
 from .._numbers import NOISE, Array, Indices
 from ..sweeps import Tally
 from . import row
-from .jit import inline, kernel
-from .records import Equations, Phi, Scratch
+from .jit import inline, kernel, prefetch
+from .records import Damping, Equations, Phi, Scratch
 from .shrinkage import primal
-from .steps import prefetch_rows, widen
+from .steps import AHEAD, prefetch_rows, widen
 from .typed import add_product, at, inner, multiply_add, subtract_from_two, zero
 
 
@@ -52,7 +52,8 @@ def over_sparse_rows(
         both[2 * j], both[2 * j + 1] = z[j], d[j]
     for q in range(len(picks)):
         prefetch_rows(system, indices, 1, picks, q)
-        i = picks[q]
+        _prefetch_entries(norms2, damping, z, d, picks[min(q + AHEAD, len(picks) - 1)])
+        i, following = picks[q], indptr[picks[min(q + 1, len(picks) - 1)]]
         a, r = data[indptr[i] : indptr[i + 1]], zero(z)
         columns = indices[indptr[i] : indptr[i + 1]]
         for p in range(len(a)):
@@ -60,6 +61,8 @@ def over_sparse_rows(
             r = multiply_add(r, a[p], primal(both[j + j], j, phi))
         t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
         for p in range(len(a)):
+            prefetch(data, following + p)  # the stores set the pace here, so these are free
+            prefetch(indices, following + p)
             j, change = at(columns, 0, p), t * a[p].conjugate()
             subtract_from_two(both, j + j, change)
         row.add_damped(-t, damping, i, z)
@@ -67,6 +70,15 @@ def over_sparse_rows(
     for j in range(n):
         z[j], d[j] = both[2 * j], both[2 * j + 1]
     return tally
+
+
+@inline
+def _prefetch_entries(norms2: Array, damping: Damping | None, z: Array, d: Array, i: int) -> None:
+    """Ask for the single numbers that row i needs. On short rows they are the longest wait."""
+    prefetch(norms2, i)
+    if damping is not None:
+        prefetch(z, damping.first + i)
+        prefetch(d, damping.first + i)
 
 
 @inline
