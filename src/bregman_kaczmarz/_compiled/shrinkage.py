@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from numba import uintp
+
 from .._numbers import EPS, Array
 from .jit import by_type, inline, kernel
 from .records import Line, Phi, Span
@@ -142,32 +144,35 @@ def search_along(line: Line, noise: float, phi: Phi) -> float:
 
 
 @kernel
-def expand(z: Array, D: Array, phi: Phi, bent: Array, products: Array, hessian: Array) -> float:
+def expand(
+    z: Array, D: Array, start: int, phi: Phi, bent: Array, products: Array, hessian: Array
+) -> float:
     """For directions D, one a row: add Dx to `products`, and D·∇²φ*·Dᵀ to the lower `hessian`.
 
-    Returns ‖x‖². It goes through z in pieces of the length of `bent`, which stay in the cache.
+    z and φ belong to the columns of D from `start` on. Returns ‖x‖². It goes through z in pieces
+    of the length of `bent`, which stay in the cache.
     """
     xx = 0.0
     for first in range(0, len(z), len(bent)):
-        count = min(len(bent), len(z) - first)
-        piece = z[first : first + count]
+        piece, column = z[first : first + len(bent)], start + first
+        count = len(piece)
         for p in range(count):
             bent[p] = x = primal(piece[p], first + p, phi)
             xx = add_product(xx, x, x)
         for i in range(len(D)):
-            products[i] += _dot(bent, D[i, first : first + count])
+            products[i] += _dot(bent, D, i, column, count)
         for i in range(len(D)):
-            d = D[i, first : first + count]
             for p in range(count):
-                bent[p] = follow(piece[p], d[p], first + p, phi)
+                bent[p] = follow(piece[p], D[i, uintp(column + p)], first + p, phi)
             for k in range(i + 1):
-                hessian[i, k] += _dot(bent, D[k, first : first + count])
+                hessian[i, k] += _dot(bent, D, k, column, count)
     return xx
 
 
 @inline
-def _dot(u: Array, v: Array) -> float:
+def _dot(u: Array, D: Array, i: int, column: int, count: int) -> float:
+    """Multiply u with a piece of row i. A slice would take longer to compile."""
     total = 0.0
-    for p in range(len(v)):
-        total = add_product(total, u[p], v[p])
+    for p in range(count):
+        total = add_product(total, u[p], D[i, uintp(column + p)])
     return total

@@ -29,7 +29,7 @@ def at(index: Any, start: Any, p: Any) -> Any:
 def entry(value: Any, j: Any) -> Any:
     """Return ``value[j]``, or `value` itself if it is a number."""
     if isinstance(value, types.Array):
-        return lambda value, j: value[j]
+        return lambda value, j: value[numba.uintp(j)]
     return lambda value, j: value
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from .._compiled import sweep
 from .._compiled.records import Scratch, aligned
 from .._compiled.shrinkage import expand
-from .._numbers import Array, Indices, Matrix
+from .._numbers import Array, Indices, Matrix, dot
 from .._system import costs
-from .._system.phi import built_in, record, search, undamped
+from .._system.phi import built_in, identity_like, record, search, undamped
 from ..methods import State, Step
 from ..potentials import Potential
 from ..sketches import Blocks
@@ -41,22 +41,28 @@ class SweepState(State):
 
 
 class Shrinkage(Conjugate):
-    """Answers in compiled code, for a built-in φ."""
+    """Answers in compiled code, for a built-in φ. x* has n entries, and damping's u has m more."""
 
-    def __init__(self, phi: Potential, n: int) -> None:
+    def __init__(self, phi: Potential, n: int, m: int) -> None:
         super().__init__(phi)
-        self.record = record(phi, n)
+        self.record, self.n = record(undamped(phi), n), n
+        self.identity = identity_like(self.record, m)
 
     def expand(self, x_dual: Array, D: Array) -> tuple[float, Array, Array]:
         """Return ‖x‖, Dx, and the lower triangle of the Hessian."""
         kind = complex if self.record.paired else float
         Dx, hessian, room = np.zeros(len(D)), np.zeros((len(D), len(D))), np.empty(PIECE, kind)
-        xx = expand(x_dual.view(kind), D.view(kind), self.record, room, Dx, hessian)
+        z, u = x_dual[: self.n].view(kind), x_dual[self.n :].view(kind)
+        xx = expand(z, D.view(kind), 0, self.record, room, Dx, hessian)
+        xx += expand(u, D.view(kind), len(z), self.identity, room, Dx, hessian)
         return xx**0.5, Dx, hessian
 
     def search(self, x_dual: Array, v: Array, s: float, noise: float) -> float:
         """Return the t that minimises φ*(x* + t·v) − t·s."""
-        return search(x_dual, v, s, 0.0, noise, self.record)
+        n, mu = self.n, 0.0
+        if len(v) > n:  # the term ½‖u + t·v‖² is a parabola
+            s, mu = s - dot(v[n:], x_dual[n:]), dot(v[n:], v[n:])
+        return search(x_dual[:n], v[:n], s, mu, noise, self.record)
 
 
 class Sweeps(Stage):
@@ -70,7 +76,10 @@ class Sweeps(Stage):
         super().__init__(task, start)
         self.system, self.memory, self.rng, n = task.system, memory, rng, task.system.n
         self.partition = Partition(sketch, self.system)
-        self.conjugate = Shrinkage(task.phi, n) if built_in(task.phi) else Conjugate(task.phi)
+        self.conjugate = Conjugate(task.phi)
+        if built_in(task.phi):
+            m = self.system.m if self.system.damp else 0
+            self.conjugate = Shrinkage(task.phi, n - m, m)
         D = aligned(np.zeros((memory + 1, n)))
         self.directions = Directions(D, *np.zeros((3, memory + 1)))
         self.z, self.d = aligned(start.x_dual), D[0]

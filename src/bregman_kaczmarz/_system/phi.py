@@ -63,6 +63,16 @@ def record(phi: Potential, n: int) -> Phi:
     return Phi(base.lam if own == n else padded(base.lam, 0.0), typical_lam(base), box, paired)
 
 
+def identity_like(phi: Phi, n: int) -> Phi:
+    """Return ½‖u‖² on n real entries in the types of `phi`, so that the same kernels serve both."""
+
+    def like(value: Array | float, fill: float) -> Array | float:
+        return np.full(n, fill) if isinstance(value, np.ndarray) else fill
+
+    box = phi.box and (like(phi.box[0], -np.inf), like(phi.box[1], np.inf))
+    return Phi(like(phi.lam, 0.0), 0.0, box, phi.paired)
+
+
 def typical_lam(phi: Potential) -> float:
     """Return λ, or the median of the weights that are not 0. Other potentials have none."""
     lam = getattr(bare(phi), "lam", 0.0)
