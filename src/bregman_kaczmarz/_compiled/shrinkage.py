@@ -122,17 +122,21 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
         if slope + mu > 0:
             guess = t - h / (slope + mu)
         else:  # nothing moves, so go to the next kink and take Newton's step from there
-            sign, nearest = -math.copysign(1.0, h), math.inf
+            sign, nearest, behind = -math.copysign(1.0, h), math.inf, abs(t)
             for p in range(span.length):
                 j = at(span.support, 0, p)
-                distance = _distance_to_kink(z[j] + shift * a[j] + t * v[j], sign * v[j], j, phi)
+                zj = z[j] + shift * a[j] + t * v[j]
+                distance = _distance_to_kink(zj, sign * v[j], j, phi)
+                behind = min(behind, _distance_to_kink(zj, -sign * v[j], j, phi))
                 if distance < nearest:
                     nearest, slope = distance, inner(v[j], v[j])
+            if nearest == math.inf:  # the bounds admit no root: stop where x stops changing
+                return t - sign * behind, h_start
             guess = t + sign * nearest - h / slope
         if guess == t:
             return t, h_start
         t = guess if low < guess < high else (low + high) / 2
-        if not low < t < high:  # down to rounding, or the bounds admit no root
+        if not low < t < high:  # down to rounding
             break
     return (low if h_start < 0 else high), h_start
 
