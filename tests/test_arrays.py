@@ -253,6 +253,12 @@ class WrongShape:
         ({"method": "heavy_ball"}, "needs 0 <= beta < 1"),
         ({"method": "rem", "beta": 0.5}, "beta applies to"),
         ({"method": "bk", "step_size": "big"}, "unknown step_size"),
+        ({"method": "bk", "step_size": "exact"}, "step_size='exact' applies to method 'sweep'"),
+        (
+            {"method": "sweep", "step_size": "fixed"},
+            "step_size='fixed' applies to .* not to 'sweep'",
+        ),
+        ({"step_size": "exact"}, "step_size applies to .* not to 'auto'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -28,6 +28,7 @@ OPTIONS = [
     {"method": "heavy_ball", "beta": 0.4},
     {"method": "sweep"},
     {"method": "sweep", "memory": 0},
+    {"method": "sweep", "step_size": "exact"},
 ]
 
 

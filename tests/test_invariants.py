@@ -11,6 +11,7 @@ from bregman_kaczmarz import Blocks, Gaussian, Rows, Sparse, iterates, solve
 from bregman_kaczmarz._solver.stage import Task, at_rest
 from bregman_kaczmarz._solver.sweep_stage import Sweeps, sweeps
 from bregman_kaczmarz._system.intake import as_system
+from bregman_kaczmarz.line_search import line_search
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 SLACK = 1e-10  # relative to the size of the terms that cancel
@@ -104,19 +105,19 @@ def test_relaxed_momentum_is_a_projection_as_in_lemma_4_5(case):
         assert abs(left @ left - lemma) <= SLACK * (case.x_hat @ case.x_hat)
 
 
-def sweep_stage(case, kind, memory):
+def sweep_stage(case, kind, memory, exact):
     task = Task(as_system(case.A, case.A @ case.x_hat), case.phi, 0.0)
     start = at_rest(0, np.zeros(len(case.x_hat)), case.phi)
-    return kind(task, start, case.sketch, np.random.default_rng(0), memory)
+    return kind(task, start, case.sketch, np.random.default_rng(0), memory, exact)
 
 
 sweep_cases = cases(SKETCHES[:4]), st.sampled_from([Sweeps, sweeps]), st.integers(0, 5)
 
 
 @quick
-@given(*sweep_cases)
-def test_s_is_the_product_with_the_solution_for_each_kept_direction(case, kind, memory):
-    stage = sweep_stage(case, kind, memory)
+@given(*sweep_cases, st.booleans())
+def test_s_is_the_product_with_the_solution_for_each_kept_direction(case, kind, memory, exact):
+    stage = sweep_stage(case, kind, memory, exact)
     for done in range(1, 9):
         stage.advance(stage.sweep)
         D, S = stage.directions.D[1:], stage.directions.S[1:]
@@ -128,7 +129,7 @@ def test_s_is_the_product_with_the_solution_for_each_kept_direction(case, kind, 
 @quick
 @given(*sweep_cases)
 def test_a_sweep_gains_at_least_what_the_plain_sweep_does(case, kind, memory):
-    stage, b = sweep_stage(case, kind, memory), case.A @ case.x_hat
+    stage, b = sweep_stage(case, kind, memory, False), case.A @ case.x_hat
     for _ in range(8):
         z = stage.state().x_dual
         for rows in map(stage.partition.rows, stage.order):
@@ -141,9 +142,34 @@ def test_a_sweep_gains_at_least_what_the_plain_sweep_does(case, kind, memory):
 
 
 @quick
-@given(cases(SKETCHES[:4]))
-def test_each_step_of_a_sweep_is_shown_with_its_d_and_s(case):
-    for step in case.steps("sweep"):
+@given(*sweep_cases)
+def test_an_exact_step_gains_what_the_plain_one_is_sure_of(case, kind, memory):
+    stage, b = sweep_stage(case, kind, memory, True), case.A @ case.x_hat
+    for _ in range(4 * stage.sweep):
+        before, rows = stage.state(), stage.partition.rows(stage.order[stage.position])
+        r = case.A[rows] @ before.x - b[rows]
+        gain = case.phi.sigma * (r @ r) / (2 * np.linalg.norm(case.A[rows], 2) ** 2)
+        stage.advance(1)
+        assert case.D(stage.state().x_dual) <= case.D(before.x_dual) - gain + case.slack
+
+
+@quick
+@given(*sweep_cases)
+def test_an_exact_sweep_gains_at_least_what_it_does_without_momentum(case, kind, memory):
+    stage = sweep_stage(case, kind, memory, True)
+    for _ in range(6):
+        stage.advance(stage.sweep - 1)  # the last step brings the momentum
+        before, rows = stage.state(), stage.partition.rows(stage.order[-1])
+        gradient = case.A[rows].T @ (case.A[rows] @ (before.x - case.x_hat))
+        t = line_search(case.phi, before.x_dual, gradient, gradient @ case.x_hat)
+        stage.advance(1)
+        assert case.D(stage.state().x_dual) <= case.D(before.x_dual + t * gradient) + case.slack
+
+
+@quick
+@given(cases(SKETCHES[:4]), st.sampled_from(["adaptive", "exact"]))
+def test_each_step_of_a_sweep_is_shown_with_its_d_and_s(case, step_size):
+    for step in case.steps("sweep", step_size=step_size):
         assert abs(step.s - step.d @ case.x_hat) <= case.slack
         change = step.x_dual - step.before.x_dual
         assert np.linalg.norm(change - step.d) <= SLACK * np.linalg.norm(step.x_dual)

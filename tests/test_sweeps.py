@@ -2,12 +2,20 @@
 
 import numpy as np
 import pytest
-from oracles import Weighted, qp, relative_error, thin
+from oracles import Weighted, cone, qp, relative_error, thin, thin_complex
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
-from bregman_kaczmarz import Blocks, Rows, Sparse, problems, solve
+from bregman_kaczmarz import Blocks, Rows, Sparse, iterates, problems, solve
 
 A, B = thin(30, 70)
+EXACT = {"method": "sweep", "step_size": "exact"}
+step_sizes = pytest.mark.parametrize("step_size", ["adaptive", "exact"])
+layouts = pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+
+
+class Uncompiled(Sparse):
+    """The same φ, but as a subclass it is left to NumPy, line searches included."""
 
 
 def test_with_full_memory_it_is_a_krylov_method():
@@ -32,14 +40,15 @@ def test_memory_saves_sweeps_on_ct():
 
 
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(3)], ids=repr)
-def test_own_potential(sketch):
+@step_sizes
+def test_own_potential(sketch, step_size):
     A, b = thin(8, 16, density=0.7)
     phi = Weighted(0.3, np.linspace(2.5, 4, 16))
-    result = solve(A, b, phi=phi, method="sweep", sketch=sketch, rtol=1e-13)
+    result = solve(A, b, phi=phi, method="sweep", step_size=step_size, sketch=sketch, rtol=1e-13)
     assert relative_error(result.x, qp(A, b, 0.3, weights=phi.weights)) < 1e-8
 
 
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+@layouts
 def test_the_units_of_a_row_change_no_iterate(layout):
     units = 2.0 ** np.random.default_rng(0).integers(-30, 30, 30)
     run = {"phi": Sparse(1.0), "method": "sweep", "rtol": 0, "max_steps": 200}
@@ -47,12 +56,14 @@ def test_the_units_of_a_row_change_no_iterate(layout):
     assert np.array_equal(scaled.x_dual, solve(layout(A), B, **run).x_dual)
 
 
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+@layouts
 @pytest.mark.parametrize("sketch", [Rows(), Rows(order=[3, 1, 4, 1, 5]), Blocks(4)], ids=repr)
 @pytest.mark.parametrize("phi", [Sparse(1.0), Weighted(0.5, np.linspace(2, 3, 70))], ids=type)
 @pytest.mark.parametrize("damp", [0, 0.5])
-def test_resuming_in_the_middle_of_a_sweep_is_running_on(layout, sketch, phi, damp):
+@step_sizes
+def test_resuming_in_the_middle_of_a_sweep_is_running_on(layout, sketch, phi, damp, step_size):
     run = {"phi": phi, "method": "sweep", "sketch": sketch, "damp": damp, "rtol": 0}
+    run["step_size"] = step_size
     first, whole = (solve(layout(A), B, max_steps=steps, **run) for steps in (47, 130))
     for _ in range(2):
         second = solve(layout(A), B, resume=first, max_steps=83, rtol=0)
@@ -64,3 +75,73 @@ def test_resuming_with_other_blocks():
     first = solve(A, B, phi=Sparse(1.0), method="sweep", rtol=0, max_steps=47)
     result = solve(A, B, resume=first, sketch=Blocks(4), rtol=1e-12)
     assert relative_error(result.x, qp(A, B, 1.0)) < 1e-8
+
+
+@layouts
+@pytest.mark.parametrize("sketch", [Rows(), Blocks(4)], ids=repr)
+@pytest.mark.parametrize("damp", [0, 0.5])
+def test_exact_steps_with_weights_and_bounds_find_the_minimiser(layout, sketch, damp):
+    lam, lower, upper = np.linspace(0, 2, 70), np.linspace(-1, -0.2, 70), np.linspace(0.3, 1, 70)
+    b = A @ np.random.default_rng(0).uniform(lower, upper)
+    run = {"sketch": sketch, "damp": damp, **EXACT}
+    compiled, plain = (
+        solve(layout(A), b, phi=kind(lam, lower=lower, upper=upper), rtol=0, max_steps=40, **run)
+        for kind in (Sparse, Uncompiled)
+    )
+    assert relative_error(compiled.x_dual, plain.x_dual) < 1e-5  # NumPy's Hessian is a difference
+
+    free = np.full(30, 1e3)  # bounds on u that it never meets
+    larger = (
+        np.c_[A, damp * np.eye(30)],
+        b,
+        np.r_[lam, 0 * b],
+        np.r_[lower, -free],
+        np.r_[upper, free],
+    )
+    result = solve(layout(A), b, resume=compiled, rtol=1e-12)
+    assert relative_error(result.x, qp(*larger)[:70]) < 1e-8
+
+
+@layouts
+@pytest.mark.parametrize("sketch", [Rows(), Blocks(3)], ids=repr)
+@pytest.mark.parametrize("damp", [0, 0.5])
+def test_exact_steps_on_complex_rows(layout, sketch, damp):
+    A, b = thin_complex(12, 30)
+    run = {"phi": Sparse(0.8), "sketch": sketch, "damp": damp, **EXACT}
+    *_, last = iterates(layout(A), b, max_steps=20, **run)
+    compiled = solve(layout(A), b, max_steps=20, rtol=0, **run)
+    assert relative_error(compiled.x_dual, last.x_dual[:30]) < 1e-10
+    minimiser = cone(np.c_[A, damp * np.eye(12)], b, np.r_[np.full(30, 0.8), np.zeros(12)])
+    assert relative_error(solve(layout(A), b, rtol=1e-12, **run).x, minimiser[:30]) < 1e-5
+
+
+def test_exact_steps_on_an_operator():
+    result = solve(aslinearoperator(A), B, phi=Sparse(1.0), rtol=1e-12, **EXACT)
+    assert relative_error(result.x, qp(A, B, 1.0)) < 1e-8
+
+
+@layouts
+def test_an_exact_step_lands_on_its_row(layout):
+    run = {"phi": Sparse(5.0), "sketch": Rows(order=range(30)), "rtol": 0, **EXACT}
+    for i in range(29):
+        x = solve(layout(A), B, max_steps=i + 1, **run).x
+        assert abs(A[i] @ x - B[i]) <= 1e-13 * np.linalg.norm(B)
+
+
+@layouts
+@pytest.mark.parametrize("kind", [Sparse, Uncompiled])
+@pytest.mark.parametrize("options", [EXACT, {"method": "exact"}], ids=str)
+def test_a_row_beyond_the_bounds_is_followed_until_x_stops_changing(layout, kind, options):
+    """Row 0 gives x* = (3, 3). Row 1 cannot be met; both entries of x are 0 once t = 8."""
+    A, b = layout([[1.0, 1], [1, 0.25]]), [4.0, -5]
+    run = {"phi": kind(1.0, lower=0), "sketch": Rows(order=[0, 1, 1, 0]), **options}
+    for steps in 2, 3:
+        *_, last = iterates(A, b, max_steps=steps, **run)
+        for state in last, solve(A, b, max_steps=steps, rtol=0, **run):
+            np.testing.assert_allclose(state.x_dual, [-5, 1], rtol=1e-12)
+
+
+def test_exact_steps_save_sweeps_where_plain_ones_crawl_through_the_dead_zone():
+    A, b, _ = problems.gaussian(200, 500, 10)
+    run = {"phi": Sparse(5.0), "rtol": 1e-6}
+    assert solve(A, b, **run, **EXACT).steps < solve(A, b, method="sweep", **run).steps / 2

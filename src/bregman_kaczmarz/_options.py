@@ -11,8 +11,13 @@ from ._numbers import EPS
 METHODS = ("bk", "exact", "em", "rem", "heavy_ball")
 NAMED = (*METHODS, "sweep")
 MEMORY = 4  # updates that a sweep remembers; on CT, more gain next to nothing
+_STEP_SIZES = {
+    "adaptive": ("bk", "em", "heavy_ball", "sweep"),
+    "fixed": ("bk", "em", "heavy_ball"),
+    "exact": ("sweep",),
+}
 _OWNERS = {
-    "step_size": ("bk", "em", "heavy_ball"),
+    "step_size": _STEP_SIZES["adaptive"],
     "beta": ("heavy_ball",),
     "momentum": ("em", "rem", "heavy_ball"),
     "restart": ("em", "rem", "heavy_ball"),
@@ -31,6 +36,11 @@ class Method:
     tol: float = 0.0
     restart: int | None = None  # 0 is never; None leaves the choice to `solve`
     memory: int = MEMORY
+
+    @property
+    def exact_steps(self) -> bool:
+        """Whether a sweep takes the exact step on each row or block."""
+        return self.step_size == "exact"
 
     @property
     def has_momentum(self) -> bool:
@@ -55,11 +65,11 @@ def choose_method(options: Options) -> Method:
     _, step_size, beta, momentum, tol, restart, memory = options
     name = one_of("method", options.name, ("auto", *NAMED))
     for option, owners in _OWNERS.items():
-        if getattr(options, option) is not None and name not in owners:
-            listed = ", ".join(map(repr, owners))
-            raise ValueError(f"{option} applies to method {listed}, not to {name!r}")
+        if getattr(options, option) is not None:
+            _check_owner(option, owners, name)
     if step_size is not None:
-        one_of("step_size", step_size, ("adaptive", "fixed"))
+        one_of("step_size", step_size, tuple(_STEP_SIZES))
+        _check_owner(f"step_size={step_size!r}", _STEP_SIZES[step_size], name)
     if momentum is not None:
         one_of("momentum", momentum, ("carried", "published"))
     published = momentum == "published"
@@ -78,3 +88,9 @@ def choose_method(options: Options) -> Method:
         None if restart is None else whole("restart", restart or 0, 0),
         MEMORY if memory is None else whole("memory", memory, 0),
     )
+
+
+def _check_owner(option: str, owners: tuple[str, ...], name: str) -> None:
+    if name not in owners:
+        listed = ", ".join(map(repr, owners))
+        raise ValueError(f"{option} applies to method {listed}, not to {name!r}")

@@ -1,6 +1,7 @@
 """Momentum over sweeps in plain NumPy. It is our own method, on the paper's principle.
 
-A sweep takes the step of Algorithm 1 on each row or block in turn. The invariant s = ⟨d, x̂⟩
+A sweep takes a step on each row or block in turn: that of Algorithm 1, or the exact one, which
+goes in the same direction as far as lowers the Bregman distance. The invariant s = ⟨d, x̂⟩
 is linear, so it holds for the total d of a sweep, and for any sum of such totals. With a few
 of them as the rows of D, and S = Dx̂, the Bregman distance from x* + Dᵀc to x̂ is
 
@@ -46,7 +47,7 @@ class Directions(NamedTuple):
 
 
 class Conjugate:
-    """What the momentum needs to know of φ*, found from ∇φ* alone."""
+    """What a sweep needs to know of φ*, found from ∇φ* alone."""
 
     def __init__(self, phi: Potential) -> None:
         self.phi = phi
@@ -65,15 +66,20 @@ class Conjugate:
         return line_search(self.phi, x_dual, v, s, noise)
 
 
-def basic_step(x_dual: Array, SA: Matrix, Sb: Array, phi: Potential) -> tuple[Array, float, Tally]:
-    """Algorithm 1 with the adaptive step size: return ∇f_S, α, and what the sweep's sums gain."""
-    r = SA @ phi.grad_conjugate(x_dual) - Sb
+def basic_step(
+    x_dual: Array, SA: Matrix, Sb: Array, conjugate: Conjugate, exact: bool
+) -> tuple[Array, float, Tally]:
+    """Return ∇f_S, the adaptive or the exact step size α, and what the sweep's sums gain."""
+    r = SA @ conjugate.phi.grad_conjugate(x_dual) - Sb
     gradient = SA.T @ r
-    rr, gg, alpha = dot(r, r), dot(gradient, gradient), 0.0
+    rr, gg, c, alpha = dot(r, r), dot(gradient, gradient), dot(r, Sb), 0.0
     # On dependent rows, a step along rounding noise can be a long one.
     if gg > 0 and (len(r) == 1 or rr > NOISE**2 * dot(Sb, Sb)):
-        alpha = phi.sigma * rr / gg
-    return gradient, alpha, Tally(-alpha * dot(r, Sb), alpha**2 * gg, rr)
+        if exact:  # the Bregman projection onto the hyperplane ⟨∇f_S, x⟩ = c
+            alpha = -conjugate.search(x_dual, gradient, c, 0.0)
+        else:
+            alpha = conjugate.phi.sigma * rr / gg
+    return gradient, alpha, Tally(-alpha * c, alpha**2 * gg, rr)
 
 
 def momentum(x_dual: Array, directions: Directions, conjugate: Conjugate) -> tuple[Array, Array]:

@@ -63,8 +63,7 @@ def times(system: Equations, i: int, v: Array) -> float:
 def norm2(system: Equations, damping: Damping | None, i: int) -> float:
     """Return ‖aᵢ‖², which is quicker to sum than to miss in the cache."""
     row = system.data[system.indptr[i] : system.indptr[i + 1]]
-    total = squares(row)
-    return total if damping is None else total + damping.value**2
+    return squares(row) + damp2(damping)
 
 
 @inline
@@ -80,6 +79,12 @@ def add_damped(weight: float, damping: Damping | None, i: int, v: Array) -> None
     """Add weight times the entry that damping gives row i."""
     if damping is not None:
         v[damping.first + i] += weight * damping.value
+
+
+@inline
+def damp2(damping: Damping | None) -> float:
+    """Return the square of that entry."""
+    return 0.0 if damping is None else damping.value**2
 
 
 @inline

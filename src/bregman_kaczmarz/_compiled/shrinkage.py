@@ -91,17 +91,19 @@ def _distance_to_kink(z: Any, v: Any, j: Any, phi: Any) -> Any:
 
 
 @inline
-def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, float]:
+def line_search(line: Line, noise: float, span: Span, phi: Phi, t: float) -> tuple[float, float]:
     """Return the best t on the line, and the derivative at 0. `noise` is the uncertainty of c.
 
     The derivative h is piecewise linear and increasing. Newton's method finds its root as
     soon as it reaches the right piece, which takes about two passes and no sorting. For
     complex z the pieces are curved, and it takes a few more.
+
+    The search starts at t. Unless that is 0, it must be on the root's side of 0, and of the
+    derivative at 0 only the sign is right.
     """
     z, shift, a, v, c, mu = line
-    t, low, high = 0.0, -math.inf, math.inf
-    h_start = 0.0
-    for attempt in range(MOST_PASSES):
+    low, high, h_start = (0.0 if t > 0 else -math.inf), (0.0 if t < 0 else math.inf), -t
+    for _ in range(MOST_PASSES):
         h, slope, size = 0.0, 0.0, 0.0
         for p in range(span.length):
             j = at(span.support, 0, p)
@@ -111,7 +113,7 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
             size = add_product(size, modulus(v[j]), modulus(x))
             slope = add_product(slope, follow(zj, v[j], j, phi), v[j])
         h += mu * t - c
-        if attempt == 0:
+        if t == 0:
             h_start = h
         else:  # a moved entry is known only as well as z, which exceeds x by λ
             size = ROUNDINGS * (size + abs(mu * t) + phi.typical_lam * math.sqrt(slope))
@@ -144,7 +146,7 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi) -> tuple[float, 
 @kernel
 def search_along(line: Line, noise: float, phi: Phi) -> float:
     """Return the best t on the line."""
-    return line_search(line, noise, Span(None, len(line.z)), phi)[0]
+    return line_search(line, noise, Span(None, len(line.z)), phi, 0.0)[0]
 
 
 @kernel

@@ -1,21 +1,26 @@
-"""Steps of Algorithm 1 that also carry their total: d = −Σt·a, and the sums of a `Tally`."""
+"""The steps of a sweep, which also carry their total: d = −Σt·a, and the sums of a `Tally`.
+
+The last argument of each kernel is None for the adaptive step. Then no code for the exact one
+is compiled.
+"""
 
 from __future__ import annotations
 
-from .._numbers import NOISE, Array, Indices
+from .._numbers import DEPENDENT, NOISE, Array, Indices
 from ..sweeps import Tally
 from . import row
 from .jit import inline, kernel, prefetch
-from .records import Damping, Equations, Phi, Scratch
-from .shrinkage import primal
+from .records import Damping, Equations, Line, Phi, Scratch, Span
+from .shrinkage import follow, line_search, primal
 from .steps import AHEAD, prefetch_rows, widen
-from .typed import add_product, at, inner, multiply_add, subtract_from_two, zero
+from .typed import add_product, at, inner, multiply_add, select, subtract_from_two, zero
 
 
 @kernel
 def over_dense_rows(
-    system: Equations, norms2: Array, phi: Phi, z: Array, d: Array, tally: Tally, picks: Indices
-) -> Tally:
+    system: Equations, norms2: Array, phi: Phi, z: Array, d: Array, tally: Tally, picks: Indices,
+    exact: bool | None,
+) -> Tally:  # fmt: skip
     """Take a step on each row in `picks`. One pass ends a step and starts the next."""
     if len(picks) == 0:
         return tally
@@ -26,26 +31,34 @@ def over_dense_rows(
     for q in range(len(picks) + 1):
         following = picks[min(q, len(picks) - 1)]
         a, ahead = data[indptr[i] : indptr[i + 1]], data[indptr[following] : indptr[following + 1]]
-        r = zero(z)
+        r, slope = zero(z), 0.0
         for j in range(len(a)):
             change = t * a[j].conjugate()
             zj = z[j] - change
             z[j], d[j] = zj, d[j] - change
             r = multiply_add(r, ahead[j], primal(zj, j, phi))
+            if exact is not None:
+                slope = add_product(slope, follow(zj, ahead[j], j, phi), ahead[j])
         row.add_damped(-t, damping, i, z)
         row.add_damped(-t, damping, i, d)
         if q < len(picks):
             i = following
-            t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
+            if exact is None:
+                t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
+            else:
+                t, tally = _exact_step(system, i, norms2[i], phi, z, z, r, slope, tally)
     return tally
 
 
 @kernel
 def over_sparse_rows(
     system: Equations, norms2: Array, phi: Phi, z: Array, d: Array, tally: Tally, picks: Indices,
-    both: Array,
+    both: Array, row_z: Array | None,
 ) -> Tally:  # fmt: skip
-    """Do the same with z and d interleaved in `both`, so that an entry needs one cache line."""
+    """Do the same with z and d interleaved in `both`, so that an entry needs one cache line.
+
+    For the exact step, the z of a row's columns is copied to `row_z`, where a search is quick.
+    """
     data, indices, indptr, damping = system.data, system.indices, system.indptr, system.damping
     n = len(both) // 2
     for j in range(n):
@@ -56,10 +69,14 @@ def over_sparse_rows(
         i, following = picks[q], indptr[picks[min(q + 1, len(picks) - 1)]]
         a, r = data[indptr[i] : indptr[i + 1]], zero(z)
         columns = indices[indptr[i] : indptr[i + 1]]
-        for p in range(len(a)):
-            j = at(columns, 0, p)
-            r = multiply_add(r, a[p], primal(both[j + j], j, phi))
-        t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
+        if row_z is None:
+            for p in range(len(a)):
+                j = at(columns, 0, p)
+                r = multiply_add(r, a[p], primal(both[j + j], j, phi))
+            t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
+        else:
+            row_phi, r, slope = _gather(a, columns, both, phi, row_z)
+            t, tally = _exact_step(system, i, norms2[i], row_phi, z, row_z, r, slope, tally)
         for p in range(len(a)):
             prefetch(data, following + p)  # the stores set the pace here, so these are free
             prefetch(indices, following + p)
@@ -89,12 +106,50 @@ def _step(product: float, c: float, aa: float, tally: Tally) -> tuple[float, Tal
     return t, Tally(tally.s - inner(t, c), tally.effort + inner(t, r), tally.seen + inner(r, r))
 
 
+@inline
+def _gather(
+    a: Array, columns: Indices, both: Array, phi: Phi, row_z: Array
+) -> tuple[Phi, float, float]:
+    """Copy z on a row's columns. Return φ there, ⟨a, x⟩, and ‖a‖² on the entries that move."""
+    for p in range(len(a)):
+        j = at(columns, 0, p)
+        row_z[p] = both[j + j]
+    row_phi = Phi(select(phi.lam, columns), phi.typical_lam, select(phi.box, columns), phi.paired)
+    product = slope = 0.0
+    for p in range(len(a)):  # apart from the copying, which cannot be vectorised
+        product = add_product(product, a[p], primal(row_z[p], p, row_phi))
+        slope = add_product(slope, follow(row_z[p], a[p], p, row_phi), a[p])
+    return row_phi, product, slope
+
+
+@inline
+def _exact_step(
+    system: Equations, i: int, aa: float, phi: Phi, z: Array, row_z: Array,
+    product: float, slope: float, tally: Tally,
+) -> tuple[float, Tally]:  # fmt: skip
+    """Return the exact t of a real row, and the tally. `phi` and `row_z` are on its columns.
+
+    Newton's step is exact unless it crosses a kink, so mostly the search only confirms it.
+    """
+    a = system.data[system.indptr[i] : system.indptr[i + 1]]
+    b, damping = system.b[i], system.damping
+    line = Line(row_z, 0.0, a, a, b - row.damped(damping, i, z), row.damp2(damping))
+    r, slope, t = product - line.c, slope + line.mu, 0.0
+    if aa > 0 and r != 0:
+        newton = -r / slope if slope > DEPENDENT * aa else 0.0
+        t = -line_search(line, 0.0, Span(None, len(a)), phi, newton)[0]
+    return t, Tally(tally.s - t * b, tally.effort + t * aa * t, tally.seen + r * r)
+
+
 @kernel
 def over_blocks(
     system: Equations, size: int, scratch: Scratch, phi: Phi, z: Array, d: Array, tally: Tally,
-    picks: Indices,
+    picks: Indices, whole_phi: Phi | None,
 ) -> Tally:  # fmt: skip
-    """Take an adaptive step on each block in `picks`, unless its residual is rounding noise."""
+    """Take a step on each block in `picks`, unless its residual is rounding noise.
+
+    The exact step needs `whole_phi`, which covers the entries of damping too.
+    """
     (s, effort, seen), a, support = tally, scratch.a, scratch.support
     for block in picks:
         first, last = block * size, min((block + 1) * size, len(system.b))
@@ -110,9 +165,12 @@ def over_blocks(
             j = at(support, 0, p)
             aa = add_product(aa, a[j], a[j])
         t = r / aa if aa > 0 and r > NOISE**2 * bb else 0.0
+        if whole_phi is not None:
+            line = Line(z, 0.0, a, a, c, 0.0)
+            t = -line_search(line, 0.0, Span(support, count), whole_phi, -t)[0] if t else 0.0
         for p in range(count):
             j = at(support, 0, p)
             z[j], d[j] = z[j] - t * a[j], d[j] - t * a[j]
             a[j], scratch.member[j] = 0.0, False
-        s, effort, seen = s - t * c, effort + t * r, seen + r
+        s, effort, seen = s - t * c, effort + t * aa * t, seen + r
     return Tally(s, effort, seen)

@@ -27,10 +27,22 @@ def at(index: Any, start: Any, p: Any) -> Any:
 
 @by_type
 def entry(value: Any, j: Any) -> Any:
-    """Return ``value[j]``, or `value` itself if it is a number."""
+    """Return ``value[j]``, or `value` itself if it is a number. A pair comes from `select`."""
+    if isinstance(value, types.BaseTuple):
+        return lambda value, j: value[0][at(value[1], 0, j)]
     if isinstance(value, types.Array):
         return lambda value, j: value[numba.uintp(j)]
     return lambda value, j: value
+
+
+@by_type
+def select(value: Any, columns: Any) -> Any:
+    """Return ``value[columns]`` for `entry`, without a copy. Of a pair, select from both."""
+    if isinstance(value, types.BaseTuple):
+        return lambda value, columns: (select(value[0], columns), select(value[1], columns))
+    if isinstance(value, types.Array):
+        return lambda value, columns: (value, columns)
+    return lambda value, columns: value
 
 
 @by_type

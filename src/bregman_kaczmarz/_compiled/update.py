@@ -22,10 +22,10 @@ def choose(
     s, s_error, xd, dd = memory
     beta, tol = rule.beta, rule.tol
     if rule.method == EXACT:
-        t, r = line_search(Line(now.z, 0.0, a, a, c, 0.0), 0.0, span, phi)
+        t, r = line_search(Line(now.z, 0.0, a, a, c, 0.0), 0.0, span, phi, 0.0)
         return -t, 0.0, r
     if rule.method == EM and dd > tol * tol:
-        beta, _ = line_search(Line(now.z, -t, a, now.d, s, 0.0), s_error, span, phi)
+        beta, _ = line_search(Line(now.z, -t, a, now.d, s, 0.0), s_error, span, phi, 0.0)
     if rule.method == REM:
         gap, det = s - xd, aa * dd - ad * ad
         if rule.published:

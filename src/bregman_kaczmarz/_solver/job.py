@@ -162,7 +162,7 @@ class Job:
         sketch = Rows() if request.sketch is None else request.sketch
         stage: Stage
         if method.name == "sweep" and isinstance(sketch, Blocks):
-            stage = sweeps(task, start, sketch, request.rng(), method.memory)
+            stage = sweeps(task, start, sketch, request.rng(), method.memory, method.exact_steps)
         else:
             stage = row_steps(task, start, method, sketch, request.rng())
         if request.max_steps is not None:

@@ -39,10 +39,11 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
         start = State(0, task.phi.grad_conjugate(zero), zero, zero, zero[0], 0.0)
     sketch = Rows() if request.sketch is None else request.sketch
     stage: RowSteps | Sweeps
-    if request.method.name == "sweep" and isinstance(sketch, Blocks):
-        stage = Sweeps(task, start, sketch, request.rng(), request.method.memory)
+    method = request.method
+    if method.name == "sweep" and isinstance(sketch, Blocks):
+        stage = Sweeps(task, start, sketch, request.rng(), method.memory, method.exact_steps)
     else:
-        stage = RowSteps(task, start, request.method, sketch, request.rng())
+        stage = RowSteps(task, start, method, sketch, request.rng())
     steps = itertools.islice(iter(stage.step, None), request.max_steps)
     return steps if system.height == 1 else (_as_complex(step, system) for step in steps)
 

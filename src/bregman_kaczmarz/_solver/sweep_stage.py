@@ -71,9 +71,11 @@ class Sweeps(Stage):
     name, sound = "sweep", False
 
     def __init__(
-        self, task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
-    ) -> None:
+        self, task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int,
+        exact: bool = False,
+    ) -> None:  # fmt: skip
         super().__init__(task, start)
+        self.exact = exact
         self.system, self.memory, self.rng, n = task.system, memory, rng, task.system.n
         self.partition = Partition(sketch, self.system)
         self.conjugate = Conjugate(task.phi)
@@ -125,7 +127,7 @@ class Sweeps(Stage):
 
     def _basic_step(self, SA: Matrix, Sb: Array) -> tuple[Array, float, float]:
         """Take a step of the sweep; return its gradient, α and s."""
-        gradient, alpha, gained = basic_step(self.z, SA, Sb, self.task.phi)
+        gradient, alpha, gained = basic_step(self.z, SA, Sb, self.conjugate, self.exact)
         change = -alpha * gradient
         self.z += change
         self.d += change
@@ -197,29 +199,35 @@ class CompiledSweeps(Sweeps):
         self.equations, self.size = system.equations(), self.partition.size // system.width
         self.phi = record(undamped(self.task.phi), system.shape[1])
         self.norms2 = np.ascontiguousarray(system.norms2[:: system.width])
-        if self.size > 1:
+        # The exact step of a complex row depends on its residual's direction, as a block's does.
+        self.as_blocks = self.size > 1 or (self.exact and system.width == 2)
+        if self.as_blocks:
             short = not system.dense and system.entries < self.sweep * system.n
             support = np.zeros(n + 1, np.int64) if short else None
             self.scratch = Scratch(system.native(np.zeros(system.n)), support, np.zeros(n, bool))
+            self.whole_phi = record(self.task.phi, system.n) if self.exact else None
         elif not system.dense:
+            self.row_z = aligned(np.zeros(system.shape[1])) if self.exact else None
             self.both = system.native(np.empty(2 * system.shape[1]))
         self._run(self.order[:0])  # no steps, so that compiling is not on the clock
-        return costs.STEP * self.sweep + 2 * system.product_cost
+        passes = 3 if self.exact else 2  # over each row: to sum, to search, and to add
+        return costs.STEP * self.sweep + passes * system.product_cost
 
     def _run(self, picks: Indices) -> None:
         system, native = self.equations, self.system.native
         moving = self.phi, native(self.z), native(self.d), self.tally, picks
-        if self.size > 1:
-            self.tally = sweep.over_blocks(system, self.size, self.scratch, *moving)
+        if self.as_blocks:
+            self.tally = sweep.over_blocks(system, self.size, self.scratch, *moving, self.whole_phi)
         elif self.system.dense:
-            self.tally = sweep.over_dense_rows(system, self.norms2, *moving)
+            self.tally = sweep.over_dense_rows(system, self.norms2, *moving, self.exact or None)
         else:
-            self.tally = sweep.over_sparse_rows(system, self.norms2, *moving, self.both)
+            self.tally = sweep.over_sparse_rows(system, self.norms2, *moving, self.both, self.row_z)
 
 
 def sweeps(
-    task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int
-) -> Sweeps:
+    task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int,
+    exact: bool = False,
+) -> Sweeps:  # fmt: skip
     """Use compiled code wherever it applies."""
     kind = CompiledSweeps if built_in(task.phi) and task.system.stored else Sweeps
-    return kind(task, start, sketch, rng, memory)
+    return kind(task, start, sketch, rng, memory, exact)
