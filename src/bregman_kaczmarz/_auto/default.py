@@ -57,7 +57,7 @@ class Default:
     def _no_solution(self) -> bool:
         """Tell whether the fit leaves a residual, or has hardly lowered it with all its work."""
         fit = self._own_fit
-        return fit.contradicts or (fit.spent and norm(fit.r) > STAYS * norm(self.run.best.r))
+        return fit.contradicts or (fit.spent and norm(fit.r) > STAYS * self.run.best.plain)
 
     def _follow(self, no_solution: Callable[[], bool] | None = None) -> Stop:
         """Follow the plan for the run's task, and end at the best x."""
@@ -77,7 +77,7 @@ class Default:
         run, given, best, fit = self.run, self.given, self.run.now, self._own_fit
         damp, (system, phi, *_) = given.system.damp, given.undamped()
         if fit.spent and not (damp or given.rough) and self._no_solution():
-            if norm(fit.r) < norm(best.r):
+            if norm(fit.r) < best.plain:
                 run.move_to(given, fit.dual(phi))
             return Stop.UNFITTED
         if not (fit.contradicts or (fit.settled and (damp or suspicion is Stop.INCONSISTENT))):

@@ -199,7 +199,7 @@ class Job:
             least_squares=bool(request.least_squares or (self.fit and request.damp)),
             damp=self.damp,
             chosen=request.damp == "auto",
-            uneven=norm(run.now.r) <= run.task.goal < run.now.misfit,
+            uneven=run.now.plain <= run.task.goal < run.now.misfit,
             doubt=doubt if self.default and not run.task.rough else 0.0,
             accuracy=self.target / self.scale,
         )

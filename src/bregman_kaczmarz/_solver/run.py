@@ -19,11 +19,12 @@ from .stage import Stage, Stop, Task, at_rest
 
 
 class Look(NamedTuple):
-    """A state, its residual r in the task's system, the task's measure of r, and `Stage.sound`."""
+    """A state, with what the run knows of its residual, and `Stage.sound`."""
 
     state: State
-    r: Array
-    misfit: float
+    misfit: float  # the task's measure of the residual
+    plain: float  # its norm
+    given: float | None  # the norm of the caller's residual, if that has cost no product
     sound: bool
 
 
@@ -100,13 +101,8 @@ class Run:
 
     def note(self, seconds: float, always: bool = False) -> float:
         """Show the latest look to the observer; return its relative residual."""
-        system, x, known = self.task.system, self.now.state.x, None
-        with np.errstate(all="ignore"):  # where r tells the caller's residual, that saves a product
-            if system is self.observer.system:
-                known = norm(self.now.r)
-            elif isinstance(system, Damped) and system.base is self.observer.system:
-                known = norm(system.without_u(self.now.r, x))
-        return self.observer.note(self.k, x, self.seconds + seconds, known, always)
+        now = self.now
+        return self.observer.note(self.k, now.state.x, self.seconds + seconds, now.given, always)
 
     def _advance(self, stage: Stage, end: int) -> None:
         """Go to step `end`, pausing wherever the observer wants to see x."""
@@ -132,8 +128,14 @@ class Run:
         self.note(stage.seconds)
 
     def _see(self, state: State, r: Array, sound: bool) -> None:
+        system, given = self.task.system, None
         with np.errstate(all="ignore"):
-            self.now = Look(state, r, self.task.misfit(r), sound)
+            plain = norm(r)
+            if system is self.observer.system:
+                given = plain
+            elif isinstance(system, Damped) and system.base is self.observer.system:
+                given = norm(system.without_u(r, state.x))
+            self.now = Look(state, self.task.misfit(r), plain, given, sound)
         if sound:
             self.anchor = self.now
 
