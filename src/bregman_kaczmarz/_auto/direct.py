@@ -26,25 +26,33 @@ RANK = 1e-14  # singular values below this share of the largest are rounding
 
 
 class Direct(Stage):
-    """One step to the only solution, by LU or Cholesky with refinement; none if there are more."""
+    """One step by one factor, with refinement: to the only solution, or to that of least norm.
+
+    The second is tried only with a `hessian`, which factorises AAᵀ.
+    """
 
     name, limit, refines = "direct", 1, True
     r: Array | None = None
 
-    def __init__(self, task: Task, start: State) -> None:
+    def __init__(self, task: Task, start: State, hessian: Callable[[], Hessian] | None) -> None:
         super().__init__(task, start)
-        self.A = Scaled(task.system, task.scales)
+        self.A, self.hessian = Scaled(task.system, task.scales), hessian
 
     def review(self, misfit: float) -> None:
         """Give way, unless the step has said otherwise."""
         self.outcome = self.outcome or Stop.STALLED
 
     def step(self) -> None:
-        """Solve for all the caller's right-hand sides at once, unless another has done so."""
+        """Factorise, unless that has been done for another right-hand side."""
         A, system = self.A, self.task.system
-        inverse = A.once("inverse", lambda: Inverse(A))
-        if not inverse.trusted:
-            return
+        if system.m >= system.n and (inverse := A.once("inverse", lambda: Inverse(A))).trusted:
+            self._only_solution(inverse)
+        elif self.hessian:
+            self._least_norm(self.hessian)
+
+    def _only_solution(self, inverse: Inverse) -> None:
+        """Solve for all the caller's right-hand sides at once."""
+        A, system = self.A, self.task.system
         if system.family:
             B, j = system.family
             solutions = A.once("solutions", lambda: inverse.solutions(B))
@@ -77,22 +85,15 @@ class Direct(Stage):
         """Return the residual that the step has left."""
         return super().residual(state) if self.r is None else self.r
 
-
-class LeastNorm(Direct):
-    """One step to Aᵀ(AAᵀ)⁻¹b, for Euclidean φ. Its residual alone shows whether it is right."""
-
-    def __init__(self, task: Task, start: State, hessian: Callable[[], Hessian]) -> None:
-        super().__init__(task, start)
-        mu = LEAST_MU * self.A.norm**2  # in case rows are dependent; refinement makes up for it
-        self.solve = self.A.once("AAᵀ", lambda: hessian().solver(np.ones(len(start.x)), mu, 0.0))
-
-    def step(self) -> None:
-        """Refine for as long as that makes progress, and keep x only if it is accurate."""
+    def _least_norm(self, hessian: Callable[[], Hessian]) -> None:
+        """Refine Aᵀ(AAᵀ)⁻¹b while that makes progress. Its residual shows whether it is right."""
         A, x, r = self.A, np.zeros(len(self.now.x)), self.A.b
-        if self.solve is None:
+        mu = LEAST_MU * A.norm**2  # in case rows are dependent; refinement makes up for it
+        solve = A.once("AAᵀ", lambda: hessian().solver(np.ones(len(x)), mu, 0.0))
+        if solve is None:
             return
         for done in range(REFINEMENTS):
-            x += A.transposed_times(self.solve(r))
+            x += A.transposed_times(solve(r))
             r, before = A.b - A.times(x), r
             if done and norm(r) <= FULL_ACCURACY * norm(A.b):
                 self.now, self.r = at_rest(self.k, x, self.task.phi), r / A.scales

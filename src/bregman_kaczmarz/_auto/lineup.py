@@ -19,7 +19,7 @@ from .._system.system import System
 from ..methods import State
 from ..sketches import Blocks, Rows, Sketch
 from .choice import MANY, TRIAL, Factors
-from .direct import Direct, LeastNorm, Svd
+from .direct import Direct, Svd
 from .hessian import Hessian
 from .interior import Interior
 from .lbfgs import Lbfgs
@@ -82,7 +82,7 @@ class Lineup:
 
     def make(self, name: str, start: State) -> Stage:
         """Return the stage of that name."""
-        task, factors, system = self.task, self.factors, self.task.system
+        task, factors = self.task, self.factors
         match name:
             case "path":
                 return ToGoal(task, start, factors, self.rng(), self._row_steps(Newton.limit))
@@ -99,15 +99,14 @@ class Lineup:
                 steps = Lbfgs(task, start, factors.allowance)
                 steps.pays = factors.race(steps.cost)
                 return steps
-            case "direct" if system.m >= system.n:
-                return Direct(task, start)
             case "direct":
-                return LeastNorm(task, start, self._new_hessian)
+                shortest = task.linear and not self.fitting
+                return Direct(task, start, self._new_hessian if shortest else None)
             case "interior":
                 return Interior(task, start, self.hessian)
             case "newton":
                 return Newton(task, start, self.hessian)
-        return Svd(task, start)
+        return Svd(task, start, None)
 
     def _rem(self, start: State) -> Stage:
         sketch = Rows() if self.sketch is None else self.sketch
