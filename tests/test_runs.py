@@ -129,15 +129,17 @@ def python(code, **env):
     )
 
 
-def test_ctrl_c_gets_through_an_endless_run():
-    code = """
-import signal, bregman_kaczmarz as bk
+@pytest.mark.parametrize("run", ["method='bk'", "method='sweep', memory=0, damp=1, rtol=0"])
+def test_ctrl_c_gets_through_an_endless_run(run):
+    code = f"""
+import signal, warnings, bregman_kaczmarz as bk
+warnings.simplefilter("ignore")
 signal.signal(signal.SIGINT, signal.default_int_handler)
-A, b, _ = bk.problems.gaussian(300, 100, 5)
-bk.solve(A, b, method="bk")
+A, b, _ = bk.problems.gaussian(3000, 1000, 5)
+bk.solve(A, b, {run}, max_steps=4000)
 try:
     print("running", flush=True)
-    bk.solve(A, b + 1, method="bk", max_steps=10**15)
+    bk.solve(A, b + 1, {run}, max_steps=10**15)
 except KeyboardInterrupt:
     print("interrupted")
 """

@@ -15,15 +15,24 @@ from .shrinkage import follow, line_search, primal
 from .steps import AHEAD, prefetch_rows, widen
 from .typed import add_product, at, inner, multiply_add, select, subtract_from_two, zero
 
+# Kernels return a Tally's fields. Numba makes a named tuple by calling into Python, where a
+# pending Ctrl-C raises an error that it does not expect, and crashes the process.
+Sums = tuple[float, float, float]
+
+
+@inline
+def _sums(tally: Tally) -> Sums:
+    return tally.s, tally.effort, tally.seen
+
 
 @kernel
 def over_dense_rows(
     system: Equations, norms2: Array, phi: Phi, z: Array, d: Array, tally: Tally, picks: Indices,
     exact: bool | None,
-) -> Tally:  # fmt: skip
+) -> Sums:  # fmt: skip
     """Take a step on each row in `picks`. One pass ends a step and starts the next."""
     if len(picks) == 0:
-        return tally
+        return _sums(tally)
     data, indptr, damping = system.data, system.indptr, system.damping
     # Step −1 moves nothing and finds the first residual. Found by the same code as the others,
     # it rounds the same way, so the iterates do not depend on where a run is paused.
@@ -47,14 +56,14 @@ def over_dense_rows(
                 t, tally = _step(r + row.damped(damping, i, z), system.b[i], norms2[i], tally)
             else:
                 t, tally = _exact_step(system, i, norms2[i], phi, z, z, r, slope, tally)
-    return tally
+    return _sums(tally)
 
 
 @kernel
 def over_sparse_rows(
     system: Equations, norms2: Array, phi: Phi, z: Array, d: Array, tally: Tally, picks: Indices,
     both: Array, row_z: Array | None,
-) -> Tally:  # fmt: skip
+) -> Sums:  # fmt: skip
     """Do the same with z and d interleaved in `both`, so that an entry needs one cache line.
 
     For the exact step, the z of a row's columns is copied to `row_z`, where a search is quick.
@@ -86,7 +95,7 @@ def over_sparse_rows(
         row.add_damped(-t, damping, i, d)
     for j in range(n):
         z[j], d[j] = both[2 * j], both[2 * j + 1]
-    return tally
+    return _sums(tally)
 
 
 @inline
@@ -145,7 +154,7 @@ def _exact_step(
 def over_blocks(
     system: Equations, size: int, scratch: Scratch, phi: Phi, z: Array, d: Array, tally: Tally,
     picks: Indices, whole_phi: Phi | None,
-) -> Tally:  # fmt: skip
+) -> Sums:  # fmt: skip
     """Take a step on each block in `picks`, unless its residual is rounding noise.
 
     The exact step needs `whole_phi`, which covers the entries of damping too.
@@ -173,4 +182,4 @@ def over_blocks(
             z[j], d[j] = z[j] - t * a[j], d[j] - t * a[j]
             a[j], scratch.member[j] = 0.0, False
         s, effort, seen = s - t * c, effort + t * aa * t, seen + r
-    return Tally(s, effort, seen)
+    return s, effort, seen

@@ -217,11 +217,12 @@ class CompiledSweeps(Sweeps):
         system, native = self.equations, self.system.native
         moving = self.phi, native(self.z), native(self.d), self.tally, picks
         if self.as_blocks:
-            self.tally = sweep.over_blocks(system, self.size, self.scratch, *moving, self.whole_phi)
+            sums = sweep.over_blocks(system, self.size, self.scratch, *moving, self.whole_phi)
         elif self.system.dense:
-            self.tally = sweep.over_dense_rows(system, self.norms2, *moving, self.exact or None)
+            sums = sweep.over_dense_rows(system, self.norms2, *moving, self.exact or None)
         else:
-            self.tally = sweep.over_sparse_rows(system, self.norms2, *moving, self.both, self.row_z)
+            sums = sweep.over_sparse_rows(system, self.norms2, *moving, self.both, self.row_z)
+        self.tally = Tally(*sums)
 
 
 def sweeps(
