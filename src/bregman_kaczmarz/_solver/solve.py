@@ -104,8 +104,9 @@ def solve(
 
     Other Parameters
     ----------------
-    step_size : {"adaptive", "fixed"}, default "adaptive"
+    step_size : {"adaptive", "fixed", "exact"}, default "adaptive"
         For "bk", "em" and "heavy_ball": σ‖Sᵀ(Ax − b)‖²/‖∇f_S‖² or σ/‖AᵀS‖₂² (Theorem 3.2).
+        "sweep" takes the first, or "exact": the Bregman projection onto each row or block.
     beta : float
         The constant momentum of "heavy_ball", in [0, 1).
     momentum : {"carried", "published"}, default "carried"
