@@ -48,7 +48,7 @@ def small_calls() -> Iterator[Row]:
             steps = np.median([run().history.seconds[-1] for _ in range(5)])
             parts.append([*seconds.values(), steps])
         whole, idle, other, steps = map(duration, np.median(parts, axis=0))
-        inside = "the compiled steps" if lam else "refining with the factor"
+        inside = "the compiled steps" if lam else "factorising and refining"
         yield (
             f"Gaussian 200×500, λ = {lam}",
             f"{whole} in all: {idle} for a call that runs no stage, {steps} in {inside}; "
