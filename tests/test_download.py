@@ -163,8 +163,7 @@ def test_a_later_run_looks_for_the_tooth_unless_it_was_wrong(
 def test_without_a_collection_only_the_mirror_is_asked_for_the_tooth(tooth, server, monkeypatch):
     _, config, _ = tooth
     server.replies, config["download"]["collection"], config["strict"] = [SCAN], "", True
-    with pytest.raises(UnavailableError, match="set TOOTH_MIRROR"):
-        matrices.obtain(*tooth)
+    assert "set TOOTH_MIRROR" in matrices.obtain(*tooth)[1]["warning"]  # strict is for matrices
     monkeypatch.setenv("TOOTH_MIRROR", f"{server.url}/mirror/")
     assert matrices.obtain(*tooth)[0] == SCAN[0]
     assert server.asked == ["/mirror/tooth.h5"]

@@ -191,7 +191,7 @@ def test_a_wrong_tooth_only_warns_and_the_right_one_is_picked_up(copy):
     scan.parent.mkdir(exist_ok=True)
     write_scan(scan)
     strict = "results/tiny/tooth/_tooth.json", "--config", "strict=true"
-    assert "wrong content: sha256" in copy.run(*strict)
+    assert "wrong content: sha256" in copy.run(*strict, "--force")
 
     digest, times = hashlib.sha256(scan.read_bytes()).hexdigest(), manifest.stat()
     text = manifest.read_text()
