@@ -120,8 +120,8 @@ class Lbfgs(Stage):
             gap = self.largest * norm(slope) / self.damp**2 / max(self.task.goal, rounding)
             gap = min(gap, steepness / (floor * max(r, rounding)))
         else:
-            # How far Ax is from the best fit shows in what the last quarter of the steps gained.
-            distance = math.sqrt(sum(self.gains[-max(steps // 4, TRIAL) :]))
+            # How far Ax is from the best fit shows in what the last tenth of the steps gained.
+            distance = math.sqrt(sum(self.gains[-max(steps // 10, TRIAL) :]))
             accuracy = max(self.task.goal / (self.task.system.b_norm or 1), floor)
             gap = max(steepness / max(r, rounding), distance / max(norm(self.A.b), r)) / accuracy
 
