@@ -14,7 +14,6 @@ from collections import deque
 import numpy as np
 
 from .._numbers import Array, dot, norm
-from .._options import MEMORY
 from .._solver.stage import Stage, Stop, Task, at_rest
 from .._system.damped import Damped
 from .._system.phi import record, undamped
@@ -23,6 +22,8 @@ from .choice import TRIAL
 from .moving import feasible
 from .newton import STUCK
 from .scaled import EVIDENCE, Scaled
+
+PAIRS = 10  # steps remembered within bounds; without, one gives the same iterates
 
 
 class Lbfgs(Stage):
@@ -46,7 +47,7 @@ class Lbfgs(Stage):
         if self.damp:
             self.offset = start.x_dual[:n] - self.A.transposed_times(start.x[n:]) / self.damp
         self.slope = self._slope()
-        self.pairs: deque[tuple[Array, Array]] = deque(maxlen=1 if task.linear else MEMORY)
+        self.pairs: deque[tuple[Array, Array]] = deque(maxlen=1 if task.linear else PAIRS)
         self.gains: list[float] = []
         self.largest, self.gap = 0.0, math.inf  # the most that A has stretched a step
         self.sound = task.linear and not self.damp
