@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._numbers import Array, Matrix
+from .._numbers import Array, Matrix, norm
 from .._system.system import System
 from .fill import crowded
 from .kernels import add_gram
@@ -113,12 +113,23 @@ class SparseHessian(Factorised):
                 self.factor = qdldl.Solver(self.upper, upper=True)
             else:
                 self.factor.update(self.upper, upper=True)
-                if not self.factor.factors()[1].all():  # it ends at a zero pivot, without a word
+                if self._met_zero_pivot():
                     return None
         except (RuntimeError, ValueError):  # a zero pivot in the first factor
             return None
         factor, n = self.factor, len(columns)
         return lambda g: -factor.solve(np.append(np.zeros(n), g))[n:]
+
+    def _met_zero_pivot(self) -> bool:
+        """Tell whether an update has ended early, which QDLDL does without a word.
+
+        Reading the pivots copies the whole factor. So do that only if a solve lengthens a
+        vector, which the true inverse never does.
+        """
+        ones = np.ones(self.upper.shape[0])
+        if norm(self.factor.solve(ones)) <= norm(ones):
+            return False
+        return not self.factor.factors()[1].all()
 
 
 def gram(A: Matrix, rows: Array, columns: Array, used: Array, by_columns: bool) -> Array:
