@@ -205,12 +205,12 @@ class ToGoal(Path):
 
     def _out_of_reach(self) -> bool:
         """Tell whether a plateau has lasted, and a tenth of this damp would not get to the goal."""
-        patience = (
-            FACTORS * self.factors.one.cost if self.hessian else PLATEAU * MANY * self.inner.cost
-        )
-        return (
-            self.idle > max(patience, CHEAP_SPARSE) and self.left > self.task.goal * 10**self.power
-        )
+        if self.hessian:
+            patience = FACTORS * self.factors.one.cost
+        else:
+            patience = PLATEAU * MANY * self.inner.cost
+        lasted = self.idle > max(patience, CHEAP_SPARSE)
+        return lasted and self.left / 10**self.power > self.task.goal
 
     def estimate(self) -> float:
         """Guess the misfit from the damped system's."""
