@@ -29,9 +29,11 @@ Axes = tuple[Axis, Axis]
 def axes_of(table: Matrix, shape: tuple[int, ...]) -> Axes:
     """Return the rows and the columns. A vector is one column; an array has no labels."""
     m, n = (*shape, 1)[:2]
+    if isinstance(table, np.ndarray) or not hasattr(table, "__array__"):
+        return Axis(m), Axis(n)
 
     def has(name: str) -> bool:  # `hasattr` would also find a pandas label of that name
-        return hasattr(table, "__array__") and inspect.getattr_static(table, name, None) is not None
+        return inspect.getattr_static(table, name, None) is not None
 
     if has("dims") and has("indexes"):
         down, across = (*table.dims, None)[:2]
@@ -39,9 +41,8 @@ def axes_of(table: Matrix, shape: tuple[int, ...]) -> Axes:
         return Axis(m, labels(down, ()), down), Axis(n, labels(across, ()), across)
     if has("column_names"):  # Arrow, whose `columns` are the numbers
         return Axis(m), Axis(n, table.column_names)
-    return Axis(m, table.index if has("iloc") else ()), Axis(
-        n, table.columns if has("columns") else ()
-    )
+    rows = Axis(m, table.index if has("iloc") else ())
+    return rows, Axis(n, table.columns if has("columns") else ())
 
 
 def check_blocks(blocks: Sequence[Axes]) -> None:
