@@ -87,7 +87,7 @@ class Default:
         run.move_to(task, fit.start(task))
         reason = self._follow_fit(fit)
         if damp:  # u takes up the part that was left out
-            u = (system.whole_b - fit.system.b) / damp
+            u = (system.whole_b - fit.system.b)[: system.measured] / damp
             run.move_to(given, run.now.state.x_dual + np.append(np.zeros(system.n), u))
             if best.misfit < run.now.misfit:
                 run.move_to(given, best.state.x_dual)

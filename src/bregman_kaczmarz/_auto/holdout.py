@@ -64,7 +64,7 @@ def choose_damp(task: Task, rng: np.random.Generator, cancelled: threading.Event
     streams = map(np.random.default_rng, rng.integers(2**63, size=len(masks)))
     paths = [Path(task, origin, damp, factors, *own) for own in zip(streams, masks, strict=True)]
     # With the rows of `Analysis`, x settles long before the residual. Only a factor ends that soon.
-    hasty = system.lifted and factors.worst > costs.PATIENCE
+    hasty = system.added and factors.worst > costs.PATIENCE
     for path in paths:
         path.most_sweeps = TRIAL if hasty and system.stored else math.inf
     first, levels = paths[0], list[Level]()
@@ -76,10 +76,10 @@ def choose_damp(task: Task, rng: np.random.Generator, cancelled: threading.Event
         errors = [
             system.residual(p.state().x)[~kept] ** 2 for p, kept in zip(paths, masks, strict=True)
         ]
-        fitted = first.left**2 / np.count_nonzero(masks[0] * system.norms2 * system.measured)
+        fitted = first.left**2 / np.count_nonzero((masks[0] * system.norms2)[: system.measured])
         # With the rows of `Analysis`, a level can look settled while it is far from solved. That
         # shows when a later one fits clearly worse, since the fit only improves along the path.
-        if system.lifted:
+        if system.added:
             levels = [level for level in levels if level.fitted * (1 + TIGHT) >= fitted]
         shaky = first.power <= FLAT and not first.hessian and first.inner.done > STEADY
         levels.append(Level(first.damp, np.concatenate(errors), fitted, first.z.copy(), shaky))
@@ -100,7 +100,7 @@ def choose_damp(task: Task, rng: np.random.Generator, cancelled: threading.Event
 
 def _masks(system: System, rng: np.random.Generator) -> list[Array]:
     """Return, for each turn, which rows are kept. An empty row can predict nothing."""
-    rows = np.flatnonzero((system.norms2 * system.measured)[:: system.height])
+    rows = np.flatnonzero(system.norms2[: system.measured : system.height])
     if len(rows) < 2:
         return []
     parts = np.array_split(rng.permutation(rows), min(PARTS, len(rows)))

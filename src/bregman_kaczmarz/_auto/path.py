@@ -81,7 +81,7 @@ class Path(Stage):
         self.least_damp = math.sqrt(LEAST_MU) * self.A.norm
         self.damp, self.left, self.power = max(damp, self.least_damp), math.inf, 2.0
         self.before: tuple[float, float] | None = None  # the last damp, and what it left
-        self.z, self.settled = np.append(start.x_dual, np.zeros(task.system.m)), False
+        self.z, self.settled = np.append(start.x_dual, np.zeros(task.system.measured)), False
         self.work = self.idle = 0.0
         self.hessian: Hessian | None = None
         self._start_sweeps()
@@ -133,17 +133,18 @@ class Path(Stage):
     def _newton_step(self, A: Hessian) -> None:
         """Minimise Newton's ψ with μ = damp², which is the dual of the damped problem."""
         z, u, phi = self.z[: self.n], self.z[self.n :], self.task.phi
+        added = 0, self.task.system.added
 
         def remaining() -> Array:
-            return A.b - A.times(phi.grad_conjugate(z)) - self.damp * u
+            return A.b - A.times(phi.grad_conjugate(z)) - self.damp * np.pad(u, added)
 
         def enough(r: Array) -> float:
-            return INEXACT * norm(r + self.damp * u)
+            return INEXACT * norm(r + self.damp * np.pad(u, added))
 
-        measured = self.task.system.measured
+        measured = np.arange(len(A.b)) < len(u)
         mu = np.where(measured, self.damp**2, max(STIFF * self.damp**2, self.least_damp**2))
         w, z[:], count = minimise_psi(A, record(phi, self.n), z, remaining(), mu, enough)
-        u += self.damp * measured * w
+        u += self.damp * w[measured]
         self._take_stock(norm(remaining()), count * max(self.factors.one.cost, self.inner.cost))
         self.settled = True  # more steps would not help where these have failed
 
@@ -179,7 +180,10 @@ class ToGoal(Path):
 
     def batch(self, misfit: float) -> int:
         """Lower damp if it is time to."""
-        excess = self.task.misfit(self.damp * self.z[self.n :]) / self.task.goal
+        excess = (
+            self.task.misfit(np.pad(self.damp * self.z[self.n :], (0, self.task.system.added)))
+            / self.task.goal
+        )
         if self.settled and (excess > 1 or self.hessian):
             self.lower(math.sqrt(AIM / max(excess, 1)))
         if not self.hessian and self.k + self.inner.batch(misfit) > self.last_row_step:

@@ -105,7 +105,7 @@ def _residual_stays(system: System) -> bool:
     """Tell whether a damped system is all but a least-squares problem."""
     m, n = system.shape
     slight = 0 < system.damp < SMALL_DAMP * system.row_norm
-    return slight and m >= VERY_TALL * n and not system.lifted
+    return slight and m >= VERY_TALL * n and not system.added
 
 
 def svd_work(system: System) -> float:

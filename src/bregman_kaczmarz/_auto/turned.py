@@ -34,7 +34,7 @@ class Turned(Hessian):
         m, n = base.matrix.shape
         turned: System = Stored(real_form(rescaled(base.matrix, np.ones(m), self.phases[:n])))
         turned = turned.with_rhs(base.whole_b)
-        turned.measured = base.measured
+        turned.added = base.added
         if isinstance(self.system, Damped):
             turned = Damped(turned, self.system.damp)
         return self.kind(turned, self.scales)

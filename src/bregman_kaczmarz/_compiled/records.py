@@ -15,10 +15,11 @@ LANES = 8  # right-hand sides that a kernel can sweep as one
 
 
 class Damping(NamedTuple):
-    """Row i has one more entry in column ``first + i``: `value`, or ``value[i]``."""
+    """Each row i under `rows` has one more entry, `value`, in column ``first + i``."""
 
-    value: Any
+    value: float
     first: int
+    rows: int
 
 
 class Equations(NamedTuple):

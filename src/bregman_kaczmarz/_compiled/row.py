@@ -6,7 +6,7 @@ from .._numbers import Array, Indices
 from .jit import inline
 from .records import Damping, Equations, Phi
 from .shrinkage import primal
-from .typed import add_product, at, entry, multiply_add, zero
+from .typed import add_product, at, multiply_add, zero
 
 
 @inline
@@ -77,17 +77,22 @@ def add(weight: float, system: Equations, damping: Damping | None, i: int, v: Ar
 @inline
 def add_damped(weight: float, damping: Damping | None, i: int, v: Array) -> None:
     """Add weight times the entry that damping gives row i."""
-    if damping is not None:
-        v[damping.first + i] += weight * entry(damping.value, i)
+    if damping is not None:  # noqa: SIM102 (Numba drops only a bare test)
+        if i < damping.rows:
+            v[damping.first + i] += weight * damping.value
 
 
 @inline
 def damp2(damping: Damping | None, i: int) -> float:
     """Return the square of that entry."""
-    return 0.0 if damping is None else entry(damping.value, i) ** 2
+    if damping is None:
+        return 0.0
+    return damping.value**2 if i < damping.rows else 0.0
 
 
 @inline
 def damped(damping: Damping | None, i: int, v: Array) -> float:
     """Return the product of v with that entry."""
-    return 0.0 if damping is None else entry(damping.value, i) * v[damping.first + i]
+    if damping is None:
+        return 0.0
+    return damping.value * v[damping.first + i] if i < damping.rows else zero(v)

@@ -181,7 +181,7 @@ def widen(
         for p in range(system.indptr[first], system.indptr[last]):
             count = _enlist(at(system.indices, 0, p), support, scratch.member, count)
         if damping is not None:
-            for i in range(first, last):
+            for i in range(first, min(last, damping.rows)):
                 count = _enlist(damping.first + i, support, scratch.member, count)
     return count
 
@@ -197,7 +197,7 @@ def _enlist(j: int, support: Indices, member: Array, count: int) -> int:
 @inline
 def _clear_damped(damping: Damping | None, first: int, last: int, a: Array) -> None:
     if damping is not None:
-        for i in range(first, last):
+        for i in range(first, min(last, damping.rows)):
             a[damping.first + i] = 0.0
 
 

@@ -17,7 +17,7 @@ from .lanes import Lanes, lane, load, spread, store, with_lane
 from .records import LANES, Damping, Equations, Line, Phi, Span, aligned_room
 from .shrinkage import ROUNDINGS, clip, follow, line_search, primal
 from .steps import prefetch_rows
-from .typed import at, entry, select
+from .typed import at, select
 
 
 class Columns(NamedTuple):
@@ -61,8 +61,9 @@ def over_rows(
         start, b = indptr[i], load(room.b, i)
         a, c = data[start : indptr[i + 1]], b
         if damping is not None:
-            damp = load(columns.damp, 0) * (1.0 if entry(damping.value, i) else 0.0)
-            c = b - damp * _z(both, damping.first + i)
+            own = damping.first + min(i, damping.rows - 1)
+            damp = load(columns.damp, 0) * (1.0 if i < damping.rows else 0.0)
+            c = b - damp * _z(both, own)
         product, slope, aa = spread(0.0), damp * damp, norms2[i] + damp * damp
         for p in range(len(a)):
             j = at(indices, start, p)
@@ -84,7 +85,7 @@ def over_rows(
             prefetch(indices, following + p)
             _subtract(both, at(indices, start, p), t * a[p])
         if damping is not None:
-            _subtract(both, damping.first + i, t * damp)
+            _subtract(both, own, t * damp)
         s, effort, seen = s - t * b, effort + t * aa * t, seen + r * r
     store(tally, 0, s)
     store(tally, 1, effort)

@@ -82,8 +82,8 @@ def _look_together(looks: list[_Look]) -> None:
     vectors, products = tuple(look.x for look in _filled(looks)), aligned_room((m, LANES))
     sweep_group.times(first.equations, vectors, aligned_room((n, LANES)), products)
     for (stage, x, r), product in zip(looks, products.T, strict=False):
-        damp = stage.system.damp
-        r[:] = stage.system.b - (product + damp * x[n:] if damp else product)
+        product[: len(x) - n] += stage.system.damp * x[n:]
+        r[:] = stage.system.b - product
 
 
 def _filled(items: list[T]) -> list[T]:

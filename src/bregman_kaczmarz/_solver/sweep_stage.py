@@ -95,7 +95,7 @@ class Sweeps(Stage):
             self.tally = Tally()
         self.conjugate: Conjugate
         if built_in(task.phi):
-            m = self.system.m if self.system.damp else 0
+            m = self.system.measured if self.system.damp else 0
             self.conjugate = Shrinkage(task.phi, n - m, m)
         else:
             self.conjugate = Secants(task.phi, *(secants or (start.x, {})))

@@ -6,8 +6,6 @@ That system is Ax + damp·u = b, which always has a solution, with the potential
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -21,21 +19,17 @@ from .system import SCALES, Shared, System, out_of_scale
 class Damped(System):
     """[A, damp·I]. The identity is never stored: `A` stays that of `base`.
 
-    `damps` is the diagonal of damp·I, with 0 on rows that are not `measured`. Their u stays 0.
+    u has an entry for each `measured` row.
     Rows where `kept` is false count as empty, so sweeps over rows or a `Block` leave them out.
     """
 
     def __init__(self, base: System, damp: float, kept: Array | None = None) -> None:
         if not SCALES[0] < damp < SCALES[1]:
             raise ValueError(out_of_scale("damp"))
-        self.base, self.damp, self.m, self.n = base, damp, base.m, base.n + base.m
-        self.measured = base.measured
-        self.damps: Any = damp * base.measured  # a number, if all rows are
-        self.norms2, self.entries, self.starts = (
-            base.norms2 + self.damps**2,
-            base.entries,
-            base.starts,
-        )
+        self.base, self.damp, self.added = base, damp, base.added
+        self.m, self.n = base.m, base.n + base.measured
+        self.norms2, self.entries, self.starts = base.norms2.copy(), base.entries, base.starts
+        self.norms2[: self.measured] += damp**2
         self.stored, self.dense, self.eps = base.stored, base.dense, base.eps
         self.width, self.height = base.width, base.height
         self.shared = base.shared.once(("damp", damp), Shared)
@@ -57,23 +51,26 @@ class Damped(System):
 
     def times(self, x: Array) -> Array:
         """Return Ax + damp·u."""
-        return self.base.times(x[: self.base.n]) + self.damps * x[self.base.n :]
+        return self.base.times(x[: self.base.n]) + self._padded(self.damp * x[self.base.n :])
+
+    def _padded(self, u: Array) -> Array:
+        return np.append(u, np.zeros(self.added)) if self.added else u
 
     def without_u(self, r: Array, x: Array) -> Array:
         """Turn the residual r of x and u into that of x in `base`."""
-        return r + self.damp * x[self.base.n :] - (self.b - self.base.b)
+        return r + self._padded(self.damp * x[self.base.n :]) - (self.b - self.base.b)
 
     def transposed_times(self, w: Array) -> Array:
         """Return Aᵀw and damp·w as one vector."""
-        return np.concatenate([self.base.transposed_times(w), self.damps * w])
+        return np.concatenate([self.base.transposed_times(w), self.damp * w[: self.measured]])
 
     def column_norms(self, scales: Array) -> Array:
         """Return the norm of each column, with the rows scaled."""
-        return np.concatenate([self.base.column_norms(scales), self.damps * scales])
+        return np.concatenate([self.base.column_norms(scales), self.damp * scales[: self.measured]])
 
     def diagonal(self, weights: Array) -> Array:
         """Return what the identity adds to A·diag(weights)·Aᵀ."""
-        return self.damps**2 * weights[self.base.n :]
+        return self._padded(self.damp**2 * weights[self.base.n :])
 
     def sketched(self, rows: slice) -> tuple[Matrix, Array]:
         """Return some rows of the system."""
@@ -88,7 +85,7 @@ class Damped(System):
         return self._beside(self.base.mixed(S)[0], S.T), S.T @ self.b
 
     def _beside(self, SA: Matrix, ST: Matrix) -> Matrix:
-        part = ST @ sparse.diags_array(self.damps) if np.ndim(self.damps) else self.damp * ST
+        part = self.damp * (sparse.csr_array(ST) if sparse.issparse(ST) else ST)[:, : self.measured]
         if sparse.issparse(SA):
             return sparse.hstack([SA, part], format="csr")
         return np.hstack([SA, part.toarray() if sparse.issparse(part) else part])
@@ -96,24 +93,25 @@ class Damped(System):
     def block_beside(self, SA: Block, first: int) -> Block:
         """Turn a block of `base` that begins at row `first` into one of this system."""
         q, n = SA.shape
-        own = slice(n + first, n + first + q)
-        damp = self.damps[first] if np.ndim(self.damps) else self.damp
+        count = min(max(self.measured - first, 0), q)
+        own = slice(n + first, n + first + count)
         kept = 1.0 if self.kept is None else self.kept[first : first + q]
 
         def forward(x: Array) -> Array:
-            return kept * SA.forward(x[:n]) + damp * x[own]
+            product = kept * SA.forward(x[:n])
+            product[:count] += self.damp * x[own]
+            return product
 
         def backward(w: Array) -> Array:
             product = np.zeros(self.n)
-            product[:n], product[own] = SA.backward(kept * w), damp * w
+            product[:n], product[own] = SA.backward(kept * w), self.damp * w[:count]
             return product
 
         return Block((q, self.n), forward, backward)
 
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
-        value = self.damps[:: self.width].copy() if np.ndim(self.damps) else self.damp
-        damping = Damping(value, self.base.n // self.width)
+        damping = Damping(self.damp, self.base.n // self.width, self.measured // self.width)
         return self.base.equations()._replace(b=self.native(self.b), damping=damping)
 
 

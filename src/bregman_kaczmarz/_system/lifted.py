@@ -48,7 +48,7 @@ def _system(given: System, L: Matrix) -> System:
     if given.height > given.width:  # as in A, each row is followed by its imaginary part
         rows = sparse.kron(rows, [[1], [0]], format="csr")
     system = _stored(given, rows) if isinstance(given, Stored) else _operators(given, rows)
-    system.measured = np.arange(system.m) < given.m
+    system.added = system.m - given.m
     return system
 
 

@@ -51,8 +51,8 @@ class System:
         complex, the real part first. The rows are complex whenever the unknowns are.
     damp : float
         Not 0 if this is the larger system of a damped problem.
-    measured : ndarray of bool of shape (m,), or True
-        The rows that may hold noise: all of the caller's, and none that a potential has added.
+    added : int
+        The rows at the end that a potential has added. They hold no noise, and take no damp.
     eps : float
         The relative rounding error of a product.
     family : tuple of ndarray and int, or None
@@ -77,14 +77,14 @@ class System:
     shared: Shared
     stored, dense, eps, width, height = False, False, EPS, 1, 1
     damp = 0.0
-    measured: Array | bool = True
+    added = 0
     starts: Indices | None = None
     family: tuple[Array, int] | None = None
 
     @property
-    def lifted(self) -> bool:
-        """Whether a potential has added rows."""
-        return self.measured is not True
+    def measured(self) -> int:
+        """The number of the caller's rows."""
+        return self.m - self.added
 
     def with_rhs(self, b: Array, family: tuple[Array, int] | None = None) -> Self:
         """Return the same A with a right-hand side."""
