@@ -16,12 +16,16 @@ Seed: TypeAlias = "int | np.random.Generator"
 EPS = float(np.finfo(np.float64).eps)
 DEPENDENT = 1e-10  # two vectors count as parallel when sin² of their angle is below this
 NOISE = 8 * EPS  # a step this much shorter than x is rounding noise
-THREADED = 10_000  # the length from which OpenBLAS spreads a dot product over threads
+PIECE = 8192  # entries of a dot product; from 10,000 on, OpenBLAS spreads one over threads
 
 
 def dot(u: Array, v: Array) -> float:
     """Return ⟨u, v⟩ on this thread. BLAS would wake its own, which then spin on the other cores."""
-    return float(u @ v if len(u) < THREADED else np.einsum("i,i", u, v))
+    if len(u) <= PIECE:
+        return float(u @ v)
+    whole = len(u) - len(u) % PIECE
+    pieces = np.vecdot(u[:whole].reshape(-1, PIECE), v[:whole].reshape(-1, PIECE))
+    return float(sum(pieces.tolist()) + u[whole:] @ v[whole:])
 
 
 def norm(v: Array) -> float:
