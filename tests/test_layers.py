@@ -17,6 +17,7 @@ PAPER = {
     "line_search",
     "sweeps",
     "secants",
+    "recentring",
 } | SHARED
 ALLOWED = {
     **dict.fromkeys(sorted(PAPER - {"_numbers"}), PAPER),

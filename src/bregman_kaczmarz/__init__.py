@@ -2,7 +2,7 @@
 
 An implementation of Lorenz and Winkler, arXiv:2307.15435. The names below are the public
 interface. To read the algorithms, start at `potentials`, `sketches` and `methods`, and go on to
-`line_search`, `sweeps`, `secants` and `analysis`.
+`line_search`, `sweeps`, `recentring`, `secants` and `analysis`.
 """
 
 from . import problems
