@@ -119,6 +119,16 @@ class TotalVariation(Analysis):
         return self._named(self.lam / 2, self.shape)
 
 
+def row_step(Lx: float, LL: float, w_dual: float, lam: float) -> float:
+    """Return the default's t for one equation ⟨ℓ, x⟩ − w = 0, given ⟨ℓ, x⟩, ‖ℓ‖² > 0 and w*.
+
+    The step is x* ← x* − t·ℓ and w* ← w* + t. No other row has this w, so t can be exact in it:
+    ⟨ℓ, x⟩ − t‖ℓ‖² = shrink(w* + t). Where w stays 0, that is far longer than Algorithm 1's step.
+    """
+    resting = Lx / LL
+    return resting - float(Sparse(lam).grad_conjugate(np.array(w_dual + resting))) / (LL + 1)
+
+
 def _differences(shape: tuple[int, ...]) -> Matrix:
     """Return D, with a row for each two neighbours."""
     pixels = sparse.eye_array(math.prod(shape), format="csr")

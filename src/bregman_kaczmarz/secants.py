@@ -26,6 +26,10 @@ class Secants(Conjugate):
         super().__init__(phi)
         self.x, self.changes = x, dict(changes)
 
+    def begin(self, x_dual: Array) -> None:
+        """Take x anew, since a moving centre shifts x* between sweeps."""
+        self.x = self.phi.grad_conjugate(x_dual)
+
     def keep(self, x_dual: Array, row: int | None) -> None:
         """Keep the update's change in x."""
         before, self.x = self.x, self.phi.grad_conjugate(x_dual)

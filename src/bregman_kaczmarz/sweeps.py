@@ -52,6 +52,9 @@ class Conjugate:
     def __init__(self, phi: Potential) -> None:
         self.phi = phi
 
+    def begin(self, x_dual: Array) -> None:
+        """Hear that a sweep begins at x*."""
+
     def expand(self, x_dual: Array, D: Array) -> tuple[float, Array, Array]:
         """Return ‖x‖, Dx, and the Hessian D·∇²φ*·Dᵀ of h, of which the lower triangle counts."""
         raise NotImplementedError

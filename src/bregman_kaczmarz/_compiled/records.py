@@ -23,13 +23,17 @@ class Damping(NamedTuple):
 
 
 class Equations(NamedTuple):
-    """Ax = b, with A as in CSR. If A is dense, `indices` is None. `damping` may be None."""
+    """Ax = b, with A as in CSR. If A is dense, `indices` is None. `damping` may be None.
+
+    From row `own_from` on, a sweep solves for the last entry of the row, which no other row has.
+    """
 
     data: Array
     indices: Any
     indptr: Indices
     b: Array
     damping: Any
+    own_from: int
 
 
 class Halves(NamedTuple):
@@ -38,6 +42,13 @@ class Halves(NamedTuple):
     split: int
     head: float
     tail: float
+
+
+class Times(NamedTuple):
+    """A number or a vector, times a factor."""
+
+    factor: Any
+    value: Any
 
 
 class Phi(NamedTuple):

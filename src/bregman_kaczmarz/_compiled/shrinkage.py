@@ -144,6 +144,13 @@ def line_search(line: Line, noise: float, span: Span, phi: Phi, t: float) -> tup
 
 
 @kernel
+def fill_primal(z: Array, phi: Phi, x: Array) -> None:
+    """Set x to ∇φ*(z)."""
+    for j in range(len(z)):
+        x[j] = primal(z[j], j, phi)
+
+
+@kernel
 def search_along(line: Line, noise: float, phi: Phi) -> float:
     """Return the best t on the line."""
     return line_search(line, noise, Span(None, len(line.z)), phi, 0.0)[0]

@@ -75,6 +75,9 @@ def over_sparse_rows(
     for j in range(n):
         both[2 * j], both[2 * j + 1] = z[j], d[j]
     for q in range(len(picks)):
+        if picks[q] >= system.own_from:
+            tally = _step_with_own(system, picks[q], norms2[picks[q]], phi, both, tally)
+            continue
         prefetch_rows(system, indices, 1, picks, q)
         _prefetch_entries(norms2, damping, z, d, picks[min(q + AHEAD, len(picks) - 1)])
         i, following = picks[q], indptr[picks[min(q + 1, len(picks) - 1)]]
@@ -125,6 +128,34 @@ def _step(product: float, c: float, aa: float, tally: Tally) -> tuple[float, Tal
     r = product - c
     t = r * (1 / aa if aa > 0 else 0.0)
     return t, Tally(tally.s - inner(t, c), tally.effort + inner(t, r), tally.seen + inner(r, r))
+
+
+@inline
+def _step_with_own(
+    system: Equations, i: int, aa: float, phi: Phi, both: Array, tally: Tally
+) -> Tally:
+    """Take the step on a row of `Analysis`. It is short, so no loop here is worth vectorising."""
+    data, indices, first, last = system.data, system.indices, system.indptr[i], system.indptr[i + 1]
+    Lx, p = zero(both), first
+    while p < last - 1:
+        j = at(indices, 0, p)
+        Lx, p = Lx + data[uintp(p)] * primal(both[j + j], j, phi), p + 1
+    j = at(indices, 0, p)
+    t, r = own_step(Lx, data[uintp(p)].real, both[j + j], j, aa, phi)
+    while p >= first:
+        _subtract(t, data, indices, p, both)
+        p -= 1
+    return Tally(tally.s, tally.effort + aa * inner(t, t), tally.seen + inner(r, r))
+
+
+@inline
+def own_step(Lx: float, c: float, z: float, j: int, aa: float, phi: Phi) -> tuple[float, float]:
+    """Return the t of `analysis.row_step` for the equation Lx + c·w = 0, and its residual."""
+    r, rest = Lx + c * primal(z, j, phi), aa - c * c
+    if not rest > DEPENDENT * aa:
+        return r * (1 / aa), r
+    resting = Lx * (1 / rest)
+    return resting + primal(z - resting * c, j, phi) * (c / aa), r
 
 
 @inline

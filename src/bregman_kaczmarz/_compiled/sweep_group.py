@@ -14,9 +14,10 @@ from numba import types, uintp
 from .._numbers import DEPENDENT, EPS, Array, Indices
 from .jit import by_type, inline, kernel, prefetch, where
 from .lanes import Lanes, lane, load, spread, store, with_lane
-from .records import LANES, Damping, Equations, Line, Phi, Span, aligned_room
+from .records import LANES, Damping, Equations, Line, Phi, Span, Times, aligned_room
 from .shrinkage import ROUNDINGS, clip, follow, line_search, primal
 from .steps import prefetch_rows
+from .sweep import own_step
 from .typed import at, select
 
 
@@ -27,6 +28,7 @@ class Columns(NamedTuple):
     d: tuple[Array, ...]
     b: tuple[Array, ...]
     damp: Array  # of shape (1, 8)
+    q: Array  # the factor on λ, of that shape
     tally: Array  # of shape (3, 8)
 
 
@@ -47,13 +49,18 @@ def room(m: int, n: int) -> Room:
 
 @kernel
 def over_rows(
-    system: Equations, damping: Damping | None, norms2: Array, phi: Phi, columns: Columns,
+    system: Equations, damping: Damping | None, norms2: Array, whole_phi: Phi, columns: Columns,
     room: Room, picks: Indices, reach: float | None,
 ) -> None:  # fmt: skip
-    """Take a step on each row in `picks`. `norms2` leaves out the damp, and b is the columns'."""
+    """Take a step on each row in `picks`. `norms2` leaves out the damp, and b is the columns'.
+
+    With a `reach`, each q must be 1.
+    """
     data, indices, indptr, both = system.data, system.indices, system.indptr, room.both
     _load_columns(columns, room)
-    damp, tally = spread(0.0), columns.tally
+    damp, tally, shares = spread(0.0), columns.tally, load(columns.q, 0)
+    lam = Times(shares, whole_phi.lam)
+    phi = Phi(lam, whole_phi.typical_lam, whole_phi.box, whole_phi.paired)
     s, effort, seen = load(tally, 0), load(tally, 1), load(tally, 2)
     for q in range(len(picks)):
         prefetch_rows(system, indices, 1, picks, q)
@@ -73,11 +80,17 @@ def over_rows(
                 store(room.row_z, p, zj)
                 slope += a[p] * follow(zj, spread(a[p]), j, phi)
         r = product - c
-        if reach is None:
+        if i >= system.own_from:
+            j = at(indices, start, len(a) - 1)
+            zj, last = _z(both, j), a[len(a) - 1]
+            t, _ = own_step(r - last * primal(zj, j, phi), last, zj, j, norms2[i], phi)
+        elif reach is None:
             t = r * where(aa > 0.0, 1.0 / aa, 0.0)
         else:
             t = where(slope > DEPENDENT * aa, r / slope, 0.0)
-            t = _exact(a, _on_row(phi, indices, start, len(a)), room, c, damp * damp, slope, t)
+            t = _exact(
+                a, _on_row(whole_phi, indices, start, len(a)), room, c, damp * damp, slope, t
+            )
             most = reach * abs(r) / aa
             t = where(most > 0.0, clip(t, 0.0 - most, most), 0.0)
         for p in range(len(a)):

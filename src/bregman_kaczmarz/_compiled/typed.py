@@ -9,7 +9,7 @@ import numba
 from numba.core import types
 
 from .jit import add_real_product, by_type, subtract_from_pair, where
-from .records import Halves
+from .records import Halves, Times
 
 
 def is_complex(kind: Any) -> bool:
@@ -35,6 +35,8 @@ def entry(value: Any, j: Any) -> Any:
     """Return ``value[j]``, or `value` itself if it is a number. A pair comes from `select`."""
     if _is_halves(value):
         return lambda value, j: where(numba.intp(j) < value.split, value.head, value.tail)
+    if getattr(value, "instance_class", None) is Times:
+        return lambda value, j: value.factor * entry(value.value, j)
     if isinstance(value, types.BaseTuple):
         return lambda value, j: entry(value[0], at(value[1], 0, j))
     if isinstance(value, types.Array):

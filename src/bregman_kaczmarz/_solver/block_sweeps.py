@@ -30,24 +30,39 @@ class BlockSweeps(Sweeps):
 
     def __init__(self, task: Task, start: State, rng: np.random.Generator) -> None:
         system, base = copy.copy(task.system), task.undamped().system
-        numpy_step = costs.NUMPY_STEP + costs.NUMPY_ENTRY * system.n
-        self.overhead = numpy_step + evaluation_cost(task.phi, base)
-        count = max(round(base.product_cost / self.overhead), 1)
+        self.overhead = _overhead(task)
         # With `starts` set, the partition takes these blocks for its rows.
-        system.starts, self.blocks = join(base, count)
-        if isinstance(system, Damped):
-            self.blocks = list(map(system.block_beside, self.blocks, system.starts))
-        self.weights = 1 / np.where(system.norms2 > 0, system.norms2, np.inf)
+        system.starts, self.undamped_blocks = join(base, step_count(task))
+        self.starts = system.starts
         super().__init__(task._replace(system=system), start, Rows(), rng, BLOCK_MEMORY)
 
     def _prepare(self) -> float:
-        momentum = self.overhead + BLOCK_MEMORY * (costs.NUMPY_STEP + BLOCK_MEMORY * self.system.n)
-        return self.sweep * self.overhead + 2 * self.system.product_cost + momentum
+        system, self.blocks = self.system, self.undamped_blocks
+        if isinstance(system, Damped):
+            self.blocks = list(map(system.block_beside, self.blocks, self.starts))
+        self.weights = 1 / np.where(system.norms2 > 0, system.norms2, np.inf)
+        momentum = self.overhead + BLOCK_MEMORY * (costs.NUMPY_STEP + BLOCK_MEMORY * system.n)
+        return self.sweep * self.overhead + 2 * system.product_cost + momentum
 
     def _run(self, picks: Indices) -> None:
         for block in picks:
             rows = self.partition.rows(block)
             self._basic_step(self.blocks[block], self.system.b[rows], self.weights[rows])
+
+
+def _overhead(task: Task) -> float:
+    """Return the work of a step in NumPy, without its products with A."""
+    numpy_step = costs.NUMPY_STEP + costs.NUMPY_ENTRY * task.system.n
+    return numpy_step + evaluation_cost(task.phi, task.undamped().system)
+
+
+def step_count(task: Task) -> int:
+    """Return about how many steps a sweep of the default takes."""
+    system = task.undamped().system
+    given = system.m // system.height if system.starts is None else len(system.starts) - 1
+    if built_in(task.phi):
+        return given
+    return min(max(round(system.product_cost / _overhead(task)), 1), given)
 
 
 def default_sweeps(task: Task, start: State, rng: np.random.Generator) -> Sweeps:

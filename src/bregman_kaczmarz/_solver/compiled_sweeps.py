@@ -8,13 +8,13 @@ from .._compiled import sweep
 from .._compiled.records import Scratch, aligned
 from .._numbers import Indices
 from .._system import costs
-from .._system.phi import built_in, compact, record, undamped
+from .._system.phi import built_in, record
 from ..methods import State
 from ..sketches import Blocks
 from ..sweeps import Tally
 from .group import in_group
 from .stage import Task
-from .sweep_stage import Sweeps
+from .sweep_stage import Shrinkage, Sweeps
 
 
 class CompiledSweeps(Sweeps):
@@ -23,7 +23,8 @@ class CompiledSweeps(Sweeps):
     def _prepare(self) -> float:
         system, n = self.system, self.system.n // self.system.width
         self.equations, self.size = system.equations(), self.partition.size // system.width
-        self.phi = compact(record(undamped(self.task.phi), system.shape[1]))
+        assert isinstance(self.conjugate, Shrinkage)
+        self.phi = self.conjugate.record
         self.norms2 = np.ascontiguousarray(system.norms2[:: system.width])
         self.exact = self.reach > 1
         # The exact step of a complex row depends on its residual's direction, as a block's does.

@@ -10,7 +10,7 @@ import numpy as np
 from .._compiled import sweep_group
 from .._compiled.records import LANES, aligned_room
 from .._numbers import Array, Indices
-from .._system.phi import bare
+from .._system.phi import bare, compact, record, share_of_lam
 from ..methods import State
 from ..sweeps import Tally
 from .compiled_sweeps import CompiledSweeps
@@ -60,14 +60,14 @@ def _run_together(picks: Indices, stages: list[GroupSweeps]) -> None:
         tuple(stage.d for stage in lanes),
         tuple(stage.equations.b for stage in lanes),
         np.array([[stage.system.damp for stage in lanes]]),
+        np.array([[share_of_lam(stage.task.phi) for stage in lanes]]),
         np.column_stack([stage.tally for stage in lanes]),
     )
     system, equations = first.system, first.equations
+    phi = compact(record(bare(first.task.phi), system.shape[1]))
     room = first.room or sweep_group.room(system.m, system.n)
     norms2, reach = first.task.undamped().system.norms2, first.reach if first.exact else None
-    sweep_group.over_rows(
-        equations, equations.damping, norms2, first.phi, columns, room, picks, reach
-    )
+    sweep_group.over_rows(equations, equations.damping, norms2, phi, columns, room, picks, reach)
     for stage, sums in zip(stages, columns.tally.T.tolist(), strict=False):
         stage.tally, stage.room = Tally(*sums), room
 

@@ -10,10 +10,10 @@ import time
 import numpy as np
 
 from .._compiled.records import aligned
-from .._compiled.shrinkage import expand
+from .._compiled.shrinkage import expand, fill_primal
 from .._numbers import Array, Indices, Matrix, dot, norm
 from .._system import costs
-from .._system.phi import built_in, identity_like, record, search, undamped
+from .._system.phi import built_in, compact, identity_like, record, search, undamped
 from ..methods import State, Step
 from ..potentials import Potential
 from ..secants import Secants
@@ -47,8 +47,14 @@ class Shrinkage(Conjugate):
 
     def __init__(self, phi: Potential, n: int, m: int) -> None:
         super().__init__(phi)
-        self.record, self.n = record(undamped(phi), n), n
+        self.record, self.n = compact(record(undamped(phi), n)), n
         self.identity = identity_like(self.record, m)
+
+    def primal(self, x_dual: Array) -> Array:
+        """Return x, without u."""
+        kind, x = complex if self.record.paired else float, np.empty(self.n)
+        fill_primal(x_dual[: self.n].view(kind), self.record, x.view(kind))
+        return x
 
     def expand(self, x_dual: Array, D: Array) -> tuple[float, Array, Array]:
         """Return ‖x‖, Dx, and the lower triangle of the Hessian."""
@@ -93,16 +99,32 @@ class Sweeps(Stage):
         else:
             self.order, self.position, self.done = self.partition.shuffled(rng), 0, 0
             self.tally = Tally()
+        self.sweep, self.first = len(self.order), self.k
+        self._take_up(task, secants or (start.x, {}))
+        self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
+        self.seen, self.ratio, self.next_look = math.nan, 1.0, self.k + self.sweep
+
+    def _take_up(self, task: Task, secants: tuple[Array, dict[int, Array]]) -> None:
+        self.task, self.system, n = task, task.system, task.system.n
         self.conjugate: Conjugate
         if built_in(task.phi):
             m = self.system.measured if self.system.damp else 0
             self.conjugate = Shrinkage(task.phi, n - m, m)
         else:
-            self.conjugate = Secants(task.phi, *(secants or (start.x, {})))
-        self.sweep, self.first = len(self.order), self.k
+            self.conjugate = Secants(task.phi, *secants)
         self.cost = self._prepare() + costs.TURN + costs.NUMPY_ENTRY * n
-        self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
-        self.seen, self.ratio, self.next_look = math.nan, 1.0, self.k + self.sweep
+
+    def turn_to(self, task: Task) -> None:
+        """Go on between two sweeps with another damp or λ, and keep the momentum.
+
+        A direction is Aᵀw and then damp·w, with s = ⟨b, w⟩. So only its second part changes.
+        """
+        D, n = self.directions.D, self.system.n - self.system.measured
+        if task.system.damp != self.system.damp:
+            D[:, n:] *= task.system.damp / self.system.damp
+            self.directions.lengths[:] = list(map(norm, D))
+        known = self.conjugate
+        self._take_up(task, (self.z, known.changes if isinstance(known, Secants) else {}))
 
     def _continues(self, start: SweepState) -> bool:
         if self.partition.order is None:  # any order will do that has each block once
@@ -171,7 +193,15 @@ class Sweeps(Stage):
         # A fixed order is a little better for exact data, but damped sweeps hardly converge in it.
         if self.system.damp and self.position == 0 and self.done > 0:
             self.order = self.partition.shuffled(self.rng)
+        if self.position == 0:
+            self.conjugate.begin(self.z)
         return self.order[self.position : self.position + most]
+
+    def primal(self) -> Array:
+        """Return x, without u."""
+        if isinstance(self.conjugate, Shrinkage):
+            return self.conjugate.primal(self.z)
+        return self.task.phi.grad_conjugate(self.z)[: self.task.undamped().system.n]
 
     def state(self) -> State:
         """Return all that is needed to go on, even from the middle of a sweep."""

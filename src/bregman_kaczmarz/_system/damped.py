@@ -51,14 +51,11 @@ class Damped(System):
 
     def times(self, x: Array) -> Array:
         """Return Ax + damp·u."""
-        return self.base.times(x[: self.base.n]) + self._padded(self.damp * x[self.base.n :])
-
-    def _padded(self, u: Array) -> Array:
-        return np.append(u, np.zeros(self.added)) if self.added else u
+        return self.base.times(x[: self.base.n]) + self.padded(self.damp * x[self.base.n :])
 
     def without_u(self, r: Array, x: Array) -> Array:
         """Turn the residual r of x and u into that of x in `base`."""
-        return r + self._padded(self.damp * x[self.base.n :]) - (self.b - self.base.b)
+        return r + self.padded(self.damp * x[self.base.n :]) - (self.b - self.base.b)
 
     def transposed_times(self, w: Array) -> Array:
         """Return Aᵀw and damp·w as one vector."""
@@ -70,7 +67,7 @@ class Damped(System):
 
     def diagonal(self, weights: Array) -> Array:
         """Return what the identity adds to A·diag(weights)·Aᵀ."""
-        return self._padded(self.damp**2 * weights[self.base.n :])
+        return self.padded(self.damp**2 * weights[self.base.n :])
 
     def sketched(self, rows: slice) -> tuple[Matrix, Array]:
         """Return some rows of the system."""

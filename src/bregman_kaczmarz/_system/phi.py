@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
@@ -41,6 +42,28 @@ class Copying:
         return self.x.copy()
 
 
+class Weakened:
+    """One of our potentials with qλ in place of λ, as recentred sweeps see it."""
+
+    def __init__(self, base: Potential, q: float) -> None:
+        self.base, self.q, self.sigma = base, q, base.sigma
+        self.grad_conjugate = _with_share(base, q).grad_conjugate
+
+
+def _with_share(phi: Any, q: float) -> Potential:
+    if isinstance(phi, Paired | Copying):
+        return type(phi)(_with_share(phi.base, q))
+    other = copy.copy(phi)
+    other.lam = q * phi.lam
+    return other
+
+
+def share_of_lam(phi: Potential) -> float:
+    """Return the q of a `Weakened` potential, and 1 for any other."""
+    phi = undamped(phi)
+    return phi.q if isinstance(phi, Weakened) else 1.0
+
+
 def undamped(phi: Potential) -> Potential:
     """Return the part of φ that belongs to x."""
     return phi.base if isinstance(phi, Enlarged) else phi
@@ -48,7 +71,7 @@ def undamped(phi: Potential) -> Potential:
 
 def bare(phi: Potential) -> Potential:
     """Return φ as the caller gave it."""
-    while isinstance(phi, Enlarged | Paired | Copying):
+    while isinstance(phi, Enlarged | Weakened | Paired | Copying):
         phi = phi.base
     return phi
 
@@ -65,7 +88,8 @@ def is_ours(phi: Potential) -> bool:
 
 def record(phi: Potential, n: int) -> Phi:
     """Return a built-in φ as the kernels take it. Numbers stay numbers, to save loads."""
-    base, paired = bare(phi), isinstance(undamped(phi), Paired)
+    base, q, inner = bare(phi), share_of_lam(phi), undamped(phi)
+    paired = isinstance(inner.base if isinstance(inner, Weakened) else inner, Paired)
     assert isinstance(base, Sparse)
     own = phi.n if isinstance(phi, Enlarged) else n
     if paired:
@@ -79,7 +103,8 @@ def record(phi: Potential, n: int) -> Phi:
         box = float(base.lower), float(base.upper)
     elif base._bounded:
         box = padded(base.lower, -np.inf), padded(base.upper, np.inf)
-    return Phi(base.lam if own == n else padded(base.lam, 0.0), typical_lam(base), box, paired)
+    lam = base.lam if own == n else padded(base.lam, 0.0)
+    return Phi(q * lam, q * typical_lam(base), box, paired)
 
 
 def compact(phi: Phi) -> Phi:
@@ -101,7 +126,9 @@ def compact(phi: Phi) -> Phi:
 def identity_like(phi: Phi, n: int) -> Phi:
     """Return ½‖u‖² on n real entries in the types of `phi`, so that the same kernels serve both."""
 
-    def like(value: Array | float, fill: float) -> Array | float:
+    def like(value: Any, fill: float) -> Any:
+        if isinstance(value, Halves):
+            return Halves(0, fill, fill)
         return np.full(n, fill) if isinstance(value, np.ndarray) else fill
 
     box = phi.box and (like(phi.box[0], -np.inf), like(phi.box[1], np.inf))
@@ -113,7 +140,8 @@ def typical_lam(phi: Potential) -> float:
     base = bare(phi)
     lam = base.lam if isinstance(base, Sparse) else 0.0
     if isinstance(lam, np.ndarray):
-        return float(np.median(lam[lam > 0])) if lam.any() else 0.0
+        positive = lam[lam > 0] if lam.any() else lam
+        return float(lam.max() if positive.min() == lam.max() else np.median(positive))
     return lam
 
 

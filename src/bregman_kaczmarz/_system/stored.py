@@ -107,7 +107,8 @@ class Stored(System):
 
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
-        return Equations(self.data, self.indices, self.indptr, self.b, None)
+        own_from = (self.measured if self.solves_for_w else self.m) // self.width
+        return Equations(self.data, self.indices, self.indptr, self.b, None, own_from)
 
 
 def _for_kernels(array: Array) -> Array:

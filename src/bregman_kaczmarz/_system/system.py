@@ -53,6 +53,8 @@ class System:
         Not 0 if this is the larger system of a damped problem.
     added : int
         The rows at the end that a potential has added. They hold no noise, and take no damp.
+    solves_for_w : bool
+        Whether a sweep's step on such a row is exact in that row's own unknown; see `analysis`.
     eps : float
         The relative rounding error of a product.
     family : tuple of ndarray and int, or None
@@ -77,7 +79,7 @@ class System:
     shared: Shared
     stored, dense, eps, width, height = False, False, EPS, 1, 1
     damp = 0.0
-    added = 0
+    added, solves_for_w = 0, False
     starts: Indices | None = None
     family: tuple[Array, int] | None = None
 
@@ -85,6 +87,10 @@ class System:
     def measured(self) -> int:
         """The number of the caller's rows."""
         return self.m - self.added
+
+    def padded(self, u: Array) -> Array:
+        """Extend a vector from the measured rows to all rows."""
+        return np.append(u, np.zeros(self.added)) if self.added else u
 
     def with_rhs(self, b: Array, family: tuple[Array, int] | None = None) -> Self:
         """Return the same A with a right-hand side."""
