@@ -1,5 +1,7 @@
 """damp="auto": against the truth, and against a level of noise that it is not told."""
 
+import warnings
+
 import numpy as np
 import pytest
 from oracles import (
@@ -15,7 +17,17 @@ from oracles import (
 from scipy import ndimage, optimize, sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from bregman_kaczmarz import Euclidean, Sparse, Stack, iterates, problems, solve
+from bregman_kaczmarz import (
+    ConvergenceWarning,
+    Euclidean,
+    LowRank,
+    Sparse,
+    Stack,
+    TotalVariation,
+    iterates,
+    problems,
+    solve,
+)
 from bregman_kaczmarz._cli import main
 from bregman_kaczmarz._experiments import tooth
 
@@ -105,12 +117,10 @@ def test_a_potential_of_ones_own():
 
 
 def exact_cases():
-    for m, n in (200, 500), (20, 50), (300, 60), (40, 40), (1, 3):
-        for lam in 0, 5:
-            yield pytest.param(*problems.gaussian(m, n, 3)[::2], Sparse(lam), id=f"{m}x{n}-{lam}")
+    for m, n, lam in (200, 500, 5), (300, 60, 0), (300, 60, 5), (40, 40, 5):
+        yield pytest.param(*problems.gaussian(m, n, 3)[::2], Sparse(lam), id=f"{m}x{n}-{lam}")
     yield pytest.param(scanner(40), IMAGE, POSITIVE, id="ct")
     yield pytest.param(*shaw(), Euclidean(), id="gaps in the spectrum")
-    yield pytest.param(np.eye(30), np.arange(30.0), Euclidean(), id="nothing to predict")
     yield pytest.param(np.eye(30), np.zeros(30), Euclidean(), id="zero")
 
 
@@ -118,7 +128,114 @@ def exact_cases():
 def test_exact_data_end_at_the_exact_solution(A, x, phi):
     result = solve(A, A @ x, phi=phi, damp="auto")
     assert (result.converged, result.damp) == (True, 0)
+    assert "no noise" in result.status
     np.testing.assert_allclose(result.x, solve(A, A @ x, phi=phi).x, atol=1e-5)
+
+
+def blind_cases():
+    for m, n, lam in (200, 500, 0), (20, 50, 0), (20, 50, 5), (40, 40, 0), (1, 3, 0), (1, 3, 5):
+        yield pytest.param(*problems.gaussian(m, n, 3)[::2], Sparse(lam), id=f"{m}x{n}-{lam}")
+    yield pytest.param(np.eye(30), np.arange(30.0), Euclidean(), id="nothing to predict")
+
+
+@pytest.mark.parametrize(("A", "x", "phi"), list(blind_cases()))
+def test_rows_that_do_not_predict_each_other_give_the_exact_solution_and_a_warning(A, x, phi):
+    with pytest.warns(ConvergenceWarning, match="cannot tell.*Set atol"):
+        result = solve(A, A @ x, phi=phi, damp="auto")
+    assert (result.converged, result.damp) == (True, 0)
+    assert "no noise" not in result.status and "Converged" not in result.status
+    np.testing.assert_allclose(result.x, solve(A, A @ x, phi=phi).x, atol=1e-5)
+
+
+def error_unless_warned(A, b, x, phi, seed):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = solve(A, b, phi=phi, damp="auto", seed=seed)
+    assert ("in doubt" in result.status) == bool(caught)
+    return np.nan if caught else relative_error(result.x, x)
+
+
+@pytest.mark.parametrize("lam", [30, 1e4])
+def test_an_unsolved_level_of_total_variation_is_not_taken_for_noise(lam):
+    A, image = problems.fan_beam(112, 1 + np.arange(22) * 360 / 22, 157), problems.phantom(112)
+    phi = TotalVariation(lam, (112, 112), lower=0)
+    assert error_unless_warned(A, with_noise(A @ image)[0], image, phi, 0) < 0.04
+
+
+def test_a_narrow_scan_gets_much_the_same_damp_with_every_seed():
+    A = problems.parallel_beam(48, np.arange(0, 60, 1.5), 68)
+    b, phi = with_noise(A @ IMAGE)[0], TotalVariation(4, (48, 48), lower=0)
+    damps = [solve(A, b, phi=phi, damp="auto", seed=seed).damp for seed in range(6)]
+    assert max(damps) < 2.5 * min(damps)
+
+
+def test_a_large_offset_makes_a_plateau_that_is_not_taken_for_noise():
+    A, phi = scanner(20), TotalVariation(1e4, (48, 48))
+    b = with_noise(A @ IMAGE)[0] + A @ np.full(48**2, 100.0)
+    assert relative_error(solve(A, b, phi=phi, damp="auto").x - 100, IMAGE) < 0.1
+
+
+def test_heavy_noise_needs_a_larger_damp_than_the_first():
+    A, phi = scanner(30), TotalVariation(100, (48, 48))
+    b, noise = with_noise(A @ IMAGE, 0.3)
+    told = relative_error(solve(A, b, phi=phi, atol=noise).x, IMAGE)
+    assert error_unless_warned(A, b, IMAGE, phi, 0) < 1.1 * told
+
+
+def test_denoising_is_near_the_best_damp_or_warns():
+    image, phi, errors = problems.phantom(32), TotalVariation(5, (32, 32)), []
+    for seed in range(6):
+        b = image + 0.1 * np.random.default_rng(seed).standard_normal(1024)
+        errors.append(error_unless_warned(sparse.eye_array(1024), b, image, phi, seed))
+    assert np.nanmax(errors) < 0.18  # the best damp gives 0.15, and b itself 0.26
+
+
+def completion(shape, rank, seen, noise, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((shape[0], rank)) @ rng.standard_normal((rank, shape[1]))
+    A = sparse.eye_array(X.size, format="csr")[np.sort(rng.choice(X.size, seen, replace=False))]
+    phi = LowRank(5 * np.linalg.norm(X, 2), shape)
+    return A, A @ X.ravel() + noise * rng.standard_normal(seen), X.ravel(), phi
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_noisy_completion_is_near_the_best_damp_or_warns(seed):
+    A, b, x, phi = completion((40, 50), 2, 1000, 0.5, seed)
+    best = relative_error(solve(A, b, phi=phi, damp=0.1, rtol=1e-4).x, x)
+    assert not error_unless_warned(A, b, x, phi, seed) > 1.2 * best
+
+
+def test_a_completion_takes_hundreds_of_svds(monkeypatch):
+    A, b, x, phi = completion((100, 100), 4, 3920, 0.05, 0)
+    calls, svd = [], np.linalg.svd
+    monkeypatch.setattr(np.linalg, "svd", lambda *args, **kw: calls.append(1) or svd(*args, **kw))
+    assert error_unless_warned(A, b, x, phi, 0) < 0.035
+    assert len(calls) < 500
+
+
+@pytest.mark.parametrize("smoothing", [1, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_neighbours_share_gets_a_warning_and_the_larger_damp(smoothing, seed):
+    t = np.arange(200)
+    A, x = ndimage.gaussian_filter1d(np.eye(200), 3), np.exp(-(((t - 80) / 20) ** 2))
+    noise = ndimage.gaussian_filter1d(np.random.default_rng(seed).standard_normal(200), smoothing)
+    with pytest.warns(ConvergenceWarning, match="disagree.*share their noise.*Set atol"):
+        result = solve(A, A @ x + 0.01 * noise / noise.std(), damp="auto", seed=seed)
+    assert relative_error(result.x, x) < 0.25
+
+
+def test_short_columns_are_not_taken_for_shared_noise():
+    rng = np.random.default_rng(0)
+    units = 10.0 ** rng.choice([0, -3], 30)
+    A, x = rng.standard_normal((300, 30)) * units, rng.standard_normal(30) / units
+    assert error_unless_warned(A, with_noise(A @ x)[0], x, Euclidean(), 0) < 0.02
+
+
+def test_the_warning_of_one_column_is_heard():
+    A, b, _ = problems.gaussian(200, 500, 10)
+    B = np.c_[with_noise(b)[0], A @ np.cos(np.arange(500))]
+    with pytest.warns(ConvergenceWarning, match="cannot tell.*column 1"):
+        solve(A, B, phi=Sparse(5), damp="auto")
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1e8])

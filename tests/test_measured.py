@@ -8,7 +8,16 @@ from oracles import Weighted, heat, reference_file, relative_error, shaw, thin, 
 from scipy import optimize, sparse
 from scipy.sparse.linalg import aslinearoperator, lsqr
 
-from bregman_kaczmarz import ConvergenceWarning, Euclidean, Rows, Sparse, iterates, problems, solve
+from bregman_kaczmarz import (
+    ConvergenceWarning,
+    Euclidean,
+    Rows,
+    Sparse,
+    TotalVariation,
+    iterates,
+    problems,
+    solve,
+)
 from bregman_kaczmarz._experiments import tooth
 from bregman_kaczmarz._system import costs
 
@@ -73,11 +82,11 @@ def test_the_damped_tooth_takes_35_sweeps():
     assert relative_error(x, lbfgsb(A, b, damp)) < 2e-5
 
 
-@pytest.mark.parametrize(("damp", "stage"), [(1.1, "sweep"), (0.1, "lbfgs")])
-def test_damped_ct_needs_no_factor(damp, stage):
+@pytest.mark.parametrize("damp", [1.1, 0.1])
+def test_damped_ct_needs_no_factor(damp):
     A, b = full_scan()
     result = solve(A, b, phi=POSITIVE, damp=damp)
-    assert (result.converged, names(result)) == (True, [stage])
+    assert (result.converged, names(result)) == (True, ["sweep"])
     assert relative_error(result.x, lbfgsb(A, b, damp)) < 1e-6
     assert relative_error(result.x_dual, A.T @ (b - A @ result.x) / damp**2) < 1e-3
 
@@ -113,8 +122,43 @@ def test_noise_makes_sweeps_run_away_and_the_fit_comes_next():
     A, b = full_scan()
     with pytest.warns(ConvergenceWarning, match="no solution within the bounds"):
         result = solve(A, b, phi=POSITIVE)
-    assert names(result)[:2] == ["sweep", "fit"]
+    assert not {"interior", "newton"} & set(names(result))
     assert relative_error(result.x, lbfgsb(A, b, 0)) < 1e-6
+
+
+def test_an_axis_that_is_off_is_found_out_before_the_costly_stages():
+    angles = np.arange(0, 180, 2)
+    wider = problems.parallel_beam(48, angles, 74) @ problems.phantom(48)
+    A, b = problems.parallel_beam(48, angles, 68), wider.reshape(90, 74)[:, 6:].ravel()
+    with pytest.warns(ConvergenceWarning, match="no solution within the bounds"):
+        result = solve(A, b, phi=POSITIVE)
+    assert not {"interior", "newton"} & set(names(result))
+    assert relative_error(result.x, lbfgsb(A, b, 0)) < 1e-6
+
+
+def noise_levels():
+    image, (A, b, _) = problems.phantom(64), problems.gaussian(100, 300, 5)
+    yield sparse.eye_array(64**2), image, TotalVariation(5, (64, 64))
+    yield sparse.eye_array(64**2), image, Sparse(1e4)
+    yield A, b, Sparse(5)
+    yield aslinearoperator(A), b, Euclidean()
+    yield heat()[0], np.dot(*heat()), POSITIVE
+
+
+@pytest.mark.parametrize(("A", "exact", "phi"), list(noise_levels()))
+@pytest.mark.parametrize("level", [0.001, 0.03, 0.3])
+def test_atol_ends_just_under_atol(A, exact, phi, level):
+    b, noise = with_noise(exact, level)
+    result = solve(A, b, phi=phi, atol=1.1 * noise)
+    assert result.converged
+    assert 0.88 < np.linalg.norm(A @ result.x - b) / (1.1 * noise) <= 1
+
+
+def test_denoising_to_a_level_of_noise_does_not_fit_the_noise():
+    image, noise = problems.phantom(128), 0.1 * np.random.default_rng(0).standard_normal(128**2)
+    phi, atol = TotalVariation(5, (128, 128)), 1.1 * np.linalg.norm(noise)
+    x = solve(sparse.eye_array(128**2), image + noise, phi=phi, atol=atol).x
+    assert relative_error(x, image) < 0.15  # b itself has 0.26
 
 
 def test_a_singular_kernel_without_options_gives_least_squares_and_names_auto_first():

@@ -126,11 +126,12 @@ def test_without_room_for_a_factor_products_do(phi, noise, monkeypatch):
 
 
 @pytest.mark.parametrize("spread", [0, 4])
-def test_a_fit_is_factorised_only_if_lsqr_is_slow(spread, monkeypatch):
+def test_a_fit_is_factorised_only_if_sweeps_are_slow(spread, monkeypatch):
     made, cholesky = [], inverse.cholesky
     monkeypatch.setattr(inverse, "cholesky", lambda *args: made.append(1) or cholesky(*args))
     rng = np.random.default_rng(0)
-    A, b = rng.standard_normal((8000, 400)) * np.logspace(0, spread, 400), rng.standard_normal(8000)
+    A, b = rng.standard_normal((6000, 1200)), rng.standard_normal(6000)
+    A *= np.logspace(0, spread, 1200)
     result = solve(A, b, least_squares=True)
     assert relative_error(result.x, np.linalg.lstsq(A, b)[0]) < 1e-9
     assert bool(made) == (spread > 0)

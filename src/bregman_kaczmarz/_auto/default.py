@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -29,6 +28,7 @@ class Default:
 
     def __init__(self, request: Request, run: Run, fit: Fit | None, target: float) -> None:
         self.request, self.run, self.fit, self.given = request, run, fit, run.task
+        self.unasked: Fit | None = None
         self.fine_goal = min(target, LOOSEST * run.observer.scale)
         self.allowance = allowance(run.task.system, request.max_steps)
 
@@ -36,6 +36,8 @@ class Default:
         """Return why the run ended."""
         run, damp = self.run, self.given.system.damp
         if not built_in(self.given.phi):
+            if self.request.sketch is not None and not run.task.rough:
+                return Stop.STALLED
             return Lineup(run, self.request.rng, self.allowance).follow()
         if self.fit or (damp and damp > TINY_DAMP * self.given.undamped().system.row_norm):
             reason = self._follow_fit(self.fit) if self.fit else self._follow()
@@ -46,17 +48,20 @@ class Default:
             return self._without_that_part(reason)
         return reason
 
-    @functools.cached_property
-    def _own_fit(self) -> Fit:
-        """The fit that the caller has not asked for."""
+    def _make_fit(self, only_iterate: bool = False) -> Fit:
         system, phi, *_ = self.given.undamped()
-        fit = Fit(system, phi, self.fine_goal, self.request.cancelled, self.allowance)
+        fit = Fit(system, phi, self.fine_goal, self.request.cancelled, self.allowance, only_iterate)
         self.run.stages.append(fit.record)
         return fit
 
     def _no_solution(self) -> bool:
+        """Tell whether iterations find a fit that leaves a residual."""
+        if self.unasked is None:
+            self.unasked = self._make_fit(only_iterate=True)
+        return self._shows_noise(self.unasked)
+
+    def _shows_noise(self, fit: Fit) -> bool:
         """Tell whether the fit leaves a residual, or has hardly lowered it with all its work."""
-        fit = self._own_fit
         return fit.contradicts or (fit.spent and norm(fit.r) > STAYS * self.run.best.plain)
 
     def _follow(self, no_solution: Callable[[], bool] | None = None) -> Stop:
@@ -74,9 +79,11 @@ class Default:
 
     def _without_that_part(self, suspicion: Stop) -> Stop:
         """If the fit confirms the suspicion, solve for the fit in place of b."""
-        run, given, best, fit = self.run, self.given, self.run.now, self._own_fit
+        run, given, best, fit = self.run, self.given, self.run.now, self.unasked
+        if fit is None or not (fit.settled or fit.spent):
+            fit = self._make_fit()
         damp, (system, phi, *_) = given.system.damp, given.undamped()
-        if fit.spent and not (damp or given.rough) and self._no_solution():
+        if fit.spent and not (damp or given.rough) and self._shows_noise(fit):
             if norm(fit.r) < best.plain:
                 run.move_to(given, fit.dual(phi))
             return Stop.UNFITTED

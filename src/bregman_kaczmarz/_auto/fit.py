@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 import time
@@ -44,7 +45,7 @@ class Fit:
 
     def __init__(
         self, given: System, phi: Potential, target: float, cancelled: threading.Event,
-        allowance: float,
+        allowance: float, only_iterate: bool = False,
     ) -> None:  # fmt: skip
         clock, self.given, phi = time.perf_counter(), given, bare(phi)
         self.box = (
@@ -53,7 +54,8 @@ class Fit:
         task = in_own_units(Task(given, self.box, MARGIN * target))
         unseen = Observer(given, 1.0, cancelled)
         run = Run(task, at_rest(0, np.zeros(given.n), self.box), unseen, math.inf)
-        reason = Lineup(run, lambda: np.random.default_rng(0), allowance, fitting=True).follow()
+        rng = functools.partial(np.random.default_rng, 0)
+        reason = Lineup(run, rng, allowance, fitting=True, only_iterate=only_iterate).follow()
         self.settled = reason in FINAL
         if not self.settled:
             run.fall_back()
@@ -62,7 +64,7 @@ class Fit:
         self.A = Scaled(given, np.ones(given.m))
         self._take(run.now.state.x)
         self.small = svd_work(given) <= ACTIVE_SET_WORK
-        if self.box._bounded and self.small and norm(self.r) > task.goal:
+        if self.box._bounded and self.small and not only_iterate and norm(self.r) > task.goal:
             # An entry that rests at a bound without pressure hints at ill-conditioning.
             at_bound = (self.x == self.box.lower) != (self.x == self.box.upper)
             if not self.settled or (at_bound & (self.pressure() == 0)).any():

@@ -9,93 +9,126 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numbers import Array, norm
-from .._solver.stage import ROUGH, Task, at_rest
+from .._solver.stage import ROUGH, Pulled, Task, at_rest
+from .._solver.status import Verdict
 from .._system import costs
 from .._system.system import System
+from ..methods import State
 from .choice import TRIAL, Factors
-from .path import AIM, FLAT, TIGHT, Path, first_damp
+from .evidence import Level, judge, near_best, shows_noise
+from .path import FLAT, LAST_PULL, TIGHT, Path, first_damp
 from .plan import CHEAP_SPARSE, FACTORS
 
-PARTS, ENOUGH = 10, 400  # a tenth of the rows is held out; in turns, until so many have been
-FACTOR = 0.6  # from one damp to the next
-CAUTION, LUCK = 0.15, 8  # how far above the least a held-out misfit may be; see `_good_enough`
-SURE = 2  # standard errors by which the held-out misfit must rise to count as a sign of noise
-STEADY = 3 * TRIAL  # sweeps at one damp; after more, rounding errors have grown to steer them
-SPENT = 1e-3  # of the held-out misfit: once the other rows are fitted so well, x changes no more
-
-
-class Level(NamedTuple):
-    """A damp; the squared errors of the held-out rows, and their mean on the others; x* and u."""
-
-    damp: float
-    errors: Array
-    fitted: float
-    z: Array
-    shaky: bool  # many sweeps on a plateau leave x so unsteady that it may predict well by luck
-
-    @property
-    def misfit(self) -> float:
-        """The norm of those errors."""
-        return math.sqrt(self.errors.sum())
-
-    @property
-    def ratio(self) -> float:
-        """The mean squared error of the fitted rows, over that of the held-out ones."""
-        return self.fitted / (self.errors.mean() or 1)
+PARTS, ENOUGH_HELD = 10, 400  # a tenth of the rows is held out; in turns, until so many have been
+FIRST_SHARE = 0.25  # of b, which the first damp is to leave
+STEP_DOWN, RESTART = 0.6, 5.0  # factors on damp: to the next level; to a new start, if too low
+UNFITTED = 0.9  # of b: a damp that leaves so much is as large as any can be
+INTERPOLATED = 0.01  # of the held-out misfit: once the other rows fit so well, x changes no more
 
 
 class Choice(NamedTuple):
-    """A damp, which is 0 if the data show no noise; a start for it; a residual that will do."""
+    """What the held-out rows say, the level nearest to that, and how well it must be solved."""
 
-    damp: float
-    z: Array
+    verdict: Verdict
+    level: Level | None = None
     enough: float = 0.0
+    most_pull: float = LAST_PULL
+
+    def start(self, task: Task, k: int) -> State:
+        """Return step k of a run on the damped task, with that level's x for its centre."""
+        if self.level is None:
+            return at_rest(k, np.zeros(task.system.n), task.phi)
+        x, z = self.level.x, self.level.z.copy()
+        z[len(x) :] *= self.verdict.damp / self.level.damp
+        # Its x* is no subgradient at x, so no rule can be met before the first step.
+        return Pulled(k, np.append(x, z[len(x) :]), z, np.zeros(len(z)), 0.0, 0.0, z, task.goal * 2)
 
 
 def choose_damp(task: Task, rng: np.random.Generator, cancelled: threading.Event) -> Choice:
-    """Go down the path until the held-out rows show noise, or the others are fitted."""
+    """Go down the path, and start again further up if its first damp was already low enough."""
     system = task.system
     origin = at_rest(0, np.zeros(system.n), task.phi)
-    damp, masks = first_damp(task, origin, AIM**2), _masks(system, rng)
+    damp, masks = first_damp(task, origin, FIRST_SHARE), _masks(system, rng)
+    if not system.b.any():
+        return Choice(Verdict(0.0))
     if damp == 0 or not masks:
-        return Choice(0.0, origin.x_dual)
-    factors = Factors(task, FACTORS, math.inf)
+        return Choice(Verdict(0.0, "blind", 1.0))
     # With a stream for each, all columns of b take the same rows in a path's k-th sweep, and after.
-    streams = map(np.random.default_rng, rng.integers(2**63, size=len(masks)))
-    paths = [Path(task, origin, damp, factors, *own) for own in zip(streams, masks, strict=True)]
-    # With the rows of `Analysis`, x settles long before the residual. Only a factor ends that soon.
-    hasty = system.added and factors.worst > costs.PATIENCE
-    for path in paths:
-        path.most_sweeps = TRIAL if hasty and system.stored else math.inf
-    first, levels = paths[0], list[Level]()
-    while not cancelled.is_set():
-        while not (cancelled.is_set() or all(path.settled or path.spent for path in paths)):
-            for path in paths:
-                if not (path.spent or (path.settled and path.hessian)):
-                    path.advance(path.batch(math.nan))
-        errors = [
-            system.residual(p.state().x)[~kept] ** 2 for p, kept in zip(paths, masks, strict=True)
+    seeds, factors = rng.integers(2**63, size=len(masks)), Factors(task, FACTORS, math.inf)
+    while True:
+        streams = map(np.random.default_rng, seeds)
+        paths = [
+            Path(task, origin, damp, factors, *own) for own in zip(streams, masks, strict=True)
         ]
-        fitted = first.left**2 / np.count_nonzero((masks[0] * system.norms2)[: system.measured])
-        # With the rows of `Analysis`, a level can look settled while it is far from solved. That
-        # shows when a later one fits clearly worse, since the fit only improves along the path.
-        if system.added:
-            levels = [level for level in levels if level.fitted * (1 + TIGHT) >= fitted]
-        shaky = first.power <= FLAT and not first.hessian and first.inner.done > STEADY
-        levels.append(Level(first.damp, np.concatenate(errors), fitted, first.z.copy(), shaky))
-        exact = first.left <= max(ROUGH * system.b_norm, SPENT * levels[-1].misfit)
-        if _shows_noise(levels, first) or (first.spent and first.power <= FLAT):
+        levels, end = _descend(paths, masks, cancelled)
+        if not levels:
+            return Choice(Verdict(0.0))
+        if end != "noise" or not near_best(levels[0], levels) or levels[0].fitted > UNFITTED**2:
             break
-        if exact or first.spent:
-            return Choice(0.0, first.z[: system.n])
+        damp *= RESTART
+    verdict, level = judge(levels, end, paths[0].A)
+    if verdict.damp == 0:
+        return Choice(verdict)
+    # With the rows of `Analysis`, x settles long before the residual does.
+    slow = system.added and factors.worst > costs.PATIENCE
+    left = level.damp * norm(level.z[system.n :])
+    return Choice(verdict, level, TIGHT * left if slow else 0.0)
+
+
+def _descend(
+    paths: list[Path], masks: list[Array], cancelled: threading.Event
+) -> tuple[list[Level], str]:
+    """Return the levels, and why they end: "noise", "exact", "interpolated" or "spent"."""
+    first, levels = paths[0], list[Level]()
+    exact = min(first.task.goal / first.task.system.b_norm, ROUGH)
+    while True:
+        while not all(path.settled or path.spent for path in paths):
+            if cancelled.is_set():
+                return levels, "spent"
+            for path in paths:
+                if not (path.spent or (path.settled and path.solver.factored)):
+                    path.advance(path.batch(math.nan))
+        if levels and not all(path.settled for path in paths):  # this level says nothing
+            return levels, _at_the_end(levels, first)
+        levels.append(last := _level(paths, masks))
+        if last.held_out <= exact**2:
+            return levels, "exact"
+        if shows_noise(levels) or _is_floor(levels, first):
+            return levels, "noise"
+        if last.fitted <= INTERPOLATED**2 * last.held_out:
+            return levels, "interpolated"
+        if any(path.spent for path in paths):
+            return levels, _at_the_end(levels, first)
         for path in paths:
-            path.lower(FACTOR)
+            path.scale_damp(STEP_DOWN)
             # What sweeps leave unsolved must be small beside the held-out errors.
-            path.slack = TIGHT / max(math.sqrt(levels[-1].ratio), TIGHT / Path.slack)
-    if not levels:
-        return Choice(0.0, origin.x_dual)
-    damp, z = _largest_good_damp(levels, system.n)
-    return Choice(damp, z, TIGHT * damp * norm(z[system.n :]) if hasty else 0.0)
+            path.slack = TIGHT / max(math.sqrt(last.fitted / last.held_out), TIGHT / Path.slack)
+
+
+def _at_the_end(levels: list[Level], path: Path) -> str:
+    """Tell what the levels show if there can be no more."""
+    if path.power <= FLAT:
+        return "noise"
+    return "exact" if levels[-1].held_out <= ROUGH**2 else "spent"
+
+
+def _is_floor(levels: list[Level], path: Path) -> bool:
+    """Tell whether neither the fit nor the predictions get any better."""
+    flat = path.power <= FLAT and any(near_best(level, levels) for level in levels[:-1])
+    # A gap in the singular values, or a large λ, makes a plateau too; so wait while it is cheap.
+    return flat and path.idle > max(TRIAL * path.sweep_cost, CHEAP_SPARSE)
+
+
+def _level(paths: list[Path], masks: list[Array]) -> Level:
+    system = paths[0].task.system
+    measured = system.padded(system.norms2[: system.measured]) > 0
+    unit = norm(system.b) ** 2 / np.count_nonzero(measured)
+    squares = [system.residual(path.solver.x) ** 2 / unit for path in paths]
+    pairs = list(zip(squares, masks, strict=True))
+    errors = np.concatenate([r2[~kept] for r2, kept in pairs])
+    fitted = np.mean([r2[kept & measured].mean() for r2, kept in pairs])
+    solver = paths[0].solver
+    return Level(solver.damp, errors, float(fitted), solver.x, solver.in_range())
 
 
 def _masks(system: System, rng: np.random.Generator) -> list[Array]:
@@ -105,45 +138,8 @@ def _masks(system: System, rng: np.random.Generator) -> list[Array]:
         return []
     parts = np.array_split(rng.permutation(rows), min(PARTS, len(rows)))
     masks = []
-    for part in parts[: math.ceil(ENOUGH / len(parts[0]))]:
+    for part in parts[: max(round(ENOUGH_HELD / len(parts[0])), 1)]:
         kept = np.ones(system.m // system.height, bool)
         kept[part] = False
         masks.append(np.repeat(kept, system.height))
     return masks
-
-
-def _best(levels: list[Level]) -> Level:
-    return min(levels, key=lambda level: level.misfit * (1 + CAUTION * level.shaky))
-
-
-def _good_enough(best: Level) -> float:
-    """Return the held-out misfit that counts as near the least.
-
-    Noise that x has fitted hardly shows in predictions, because A damps it again. So the more
-    the fitted rows lead the held-out ones, the more caution. And with few rows, one of the
-    levels gains a little by luck.
-    """
-    lead = 1 - math.sqrt(best.ratio)
-    return best.misfit * (1 + min(CAUTION * max(lead, 0) + LUCK / len(best.errors), CAUTION))
-
-
-def _shows_noise(levels: list[Level], path: Path) -> bool:
-    """Tell whether predictions have got worse again, or neither they nor the fit get better."""
-    best, last = _best(levels), levels[-1]
-    worse = last.errors - best.errors
-    if last.misfit > _good_enough(best) and worse.sum() > SURE * norm(worse - worse.mean()):
-        return True
-    flat = len(levels) > 1 and path.power <= FLAT and levels[-2].misfit <= _good_enough(best)
-    # A gap in the singular values, or a large λ, makes a plateau too; so wait while it is cheap.
-    return flat and path.idle > max(TRIAL * path.inner.cost, CHEAP_SPARSE)
-
-
-def _largest_good_damp(levels: list[Level], n: int) -> tuple[float, Array]:
-    """Interpolate between the first level that is good enough and the one before it."""
-    good = _good_enough(_best(levels))
-    k = next(k for k, level in enumerate(levels) if level.misfit <= good)
-    level, before, damp = levels[k], levels[k - 1], levels[k].damp
-    if k > 0:
-        share = math.log(good / level.misfit) / math.log(before.misfit / level.misfit)
-        damp *= (before.damp / level.damp) ** share
-    return damp, np.append(level.z[:n], damp / level.damp * level.z[n:])

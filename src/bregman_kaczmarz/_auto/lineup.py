@@ -14,8 +14,8 @@ from .._options import MEMORY, Method
 from .._solver.compiled_sweeps import sweeps
 from .._solver.row_stage import row_steps
 from .._solver.run import Run
-from .._solver.stage import FULL_ACCURACY, NOISY, Stage, Stop, Task
-from .._solver.sweep_stage import Sweeps
+from .._solver.stage import FULL_ACCURACY, NOISY, Stage, Stop, Task, without_pull
+from .._solver.sweep_stage import LEAST_SWEEPS, Sweeps
 from .._system import costs
 from .._system.system import System
 from ..methods import State
@@ -24,13 +24,16 @@ from .choice import MANY, PLATEAU, TRIAL, Factors, hessian_for
 from .direct import Direct, Svd
 from .hessian import Hessian
 from .interior import Interior
-from .lbfgs import Lbfgs
+from .lsqr import Lsqr
 from .newton import Newton
 from .path import ToGoal
-from .plan import CHEAP_ONCE, FACTORS, plan, reach
+from .plan import CHEAP_ONCE, CHEAP_SPARSE, FACTORS, plan, reach
+from .recentred import Fitting, Recentred
+from .scaled import Scaled
 from .support import Support
 
 FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT
+DEAR = "interior", "newton", "lsqr"
 RUN_AWAY = 30  # times the least residual so far
 
 
@@ -43,9 +46,10 @@ class Lineup:
 
     def __init__(
         self, run: Run, rng: Callable[[], np.random.Generator], allowance: float,
-        sketch: AnySketch | None = None, fitting: bool = False,
+        sketch: AnySketch | None = None, fitting: bool = False, only_iterate: bool = False,
     ) -> None:  # fmt: skip
         self.run, self.task, self.rng = run, run.task, rng
+        self.only_iterate = only_iterate
         self.sketch, self.fitting, system = sketch, fitting, run.task.system
         once = not self.task.rough and (self.task.linear or (system.m >= system.n and not fitting))
         self.factors = Factors(self.task, 1 if once else FACTORS, allowance)
@@ -64,28 +68,42 @@ class Lineup:
         if self.sketch is not None:
             names = itertools.chain(["rem"], (name for name in names if name != "rem"))
         reason, start = Stop.STALLED, run.now
-        for name in names:
+        for tried, name in enumerate(names):
+            if self.only_iterate and name in DEAR and self.factors.possible:
+                break
+            if no_solution and tried and name in DEAR and self._looks_noisy() and no_solution():
+                return Stop.INCONSISTENT
             reason = run.drive(functools.partial(self.make, name), start)
             if reason in FINAL or run.k >= run.last:
                 break
-            if name == "sweep" and no_solution and self._looks_noisy() and no_solution():
-                return Stop.INCONSISTENT
             start = run.anchor
         return reason
 
     def _looks_noisy(self) -> bool:
-        """Tell whether momentum has run away, or the residual is large with no factor to come."""
+        """Tell whether momentum has run away, or the residual has stayed large."""
         now, best = self.run.now.misfit, self.run.best.misfit
-        if not now < RUN_AWAY * best:
-            return True
-        return best > NOISY * self.task.system.b_norm and not self.factors.possible
+        if FACTORS / self.factors.count * self.factors.worst <= CHEAP_SPARSE:
+            return False
+        return not now < RUN_AWAY * best or best > NOISY * self.task.system.b_norm
 
     def make(self, name: str, start: State) -> Stage:
         """Return the stage of that name."""
         task, factors = self.task, self.factors
+        if name == "path":
+            return ToGoal(task, start, factors, self.rng(), self._row_steps(Newton.limit))
+        if name == "recentred":
+            kind = Fitting if self.fitting else Recentred
+            steps = kind(task, start, self.rng())
+            steps.budget = max(costs.SECONDS, LEAST_SWEEPS * steps.cost)
+            if self.fitting:
+                steps.budget = min(Scaled(task.system, task.scales).budget(), factors.allowance)
+            steps.pays = factors.race(
+                steps.cost, math.inf if self.fitting else MANY, usual=steps.budget / steps.cost
+            )
+            steps.limit = int(min(self._row_steps(0), sys.maxsize))
+            return steps
+        start = without_pull(start, task.phi)
         match name:
-            case "path":
-                return ToGoal(task, start, factors, self.rng(), self._row_steps(Newton.limit))
             case "rem":
                 return self._rem(start)
             case "support":
@@ -102,10 +120,8 @@ class Lineup:
                 stage.pays, stage.refines = factors.race(stage.cost, PLATEAU * MANY), True
                 stage.limit = int(min(self._row_steps(0), stage.limit))
                 return stage
-            case "lbfgs":
-                steps = Lbfgs(task, start, factors.allowance)
-                steps.pays = factors.race(steps.cost)
-                return steps
+            case "lsqr":
+                return Lsqr(task, start, factors.allowance)
             case "direct":
                 shortest = task.linear and not self.fitting
                 return Direct(task, start, self._new_hessian if shortest else None)

@@ -20,8 +20,8 @@ import numpy as np
 
 from .._compiled.records import Phi
 from .._numbers import Array, dot, norm
-from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task
-from .._system.phi import record, search
+from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
+from .._system.phi import record, search, undamped
 from ..methods import State
 from .hessian import LEAST_MU, Hessian
 from .moving import feasible, primal
@@ -30,6 +30,7 @@ from .scaled import EVIDENCE
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
 INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of the gain, or of rounding
 LOOSEST, TIGHTEST = 0.1, 1e-3  # the accuracy asked of conjugate gradients
+STIFF = 1e-4  # of damp²: the μ of rows that take no damp, and so all but hold after a step
 
 # The course of μ. A step is easy or failed by the Newton iterations that its ψ took.
 FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
@@ -174,6 +175,50 @@ class Newton(Stage):
         """Measure Aᵀr column by column, or a short one could not be heard beside a long one."""
         slopes = feasible(slope, self.now.x, self.phi) / self.A.columns
         return norm(slopes) / math.sqrt(len(slopes))
+
+
+class DampedNewton(Stage):
+    """Newton steps in place of the sweeps on a damped task, whose dual is ψ with μ = damp².
+
+    `A` is without the damp. `z` holds x* and then u, and `seen` is the residual after a step.
+    """
+
+    position = 0  # a step is a whole sweep
+
+    def __init__(self, task: Task, z: Array, A: Hessian, factor_cost: float) -> None:
+        super().__init__(task, at_rest(0, z, task.phi))
+        self.z, self.A, self.factor_cost = z, A, factor_cost
+        self.cost, self.seen, self.wanted_damp = factor_cost, math.inf, task.system.damp
+
+    def turn_to(self, task: Task) -> None:
+        """Go on with another damp or λ."""
+        self.task = task
+
+    def step(self) -> None:
+        """Minimise ψ, and see how far the damp could change for the next step."""
+        A, damp, phi = self.A, self.task.system.damp, undamped(self.task.phi)
+        z, u = np.split(self.z, [A.system.n])
+
+        def remaining() -> Array:
+            return A.b - A.times(phi.grad_conjugate(z)) - damp * A.system.padded(u)
+
+        def enough(r: Array) -> float:
+            return INEXACT * min(norm(r + damp * A.system.padded(u)), norm(r0))
+
+        measured, r0 = np.arange(len(A.b)) < len(u), remaining()
+        mu = np.where(measured, damp**2, max(STIFF * damp**2, LEAST_MU * A.norm**2))
+        w, z[:], count = minimise_psi(A, record(phi, len(z)), z, r0, mu, enough)
+        u += damp * w[measured]
+        self.seen, self.cost = norm(remaining()), count * self.factor_cost
+        self.wanted_damp = damp * math.sqrt(_change_of_mu(count, gain=1.0))
+
+    def primal(self) -> Array:
+        """Return x, without u."""
+        return undamped(self.task.phi).grad_conjugate(self.z[: self.A.system.n])
+
+    def state(self) -> State:
+        """Return x* and u."""
+        return at_rest(self.k, self.z.copy(), self.task.phi)
 
 
 def _change_of_mu(iterations: int, gain: float) -> float:

@@ -16,7 +16,6 @@ from .fill import narrow_band, spans
 # it is often ill-conditioned, and a factor shows errors in x that the residual hides.
 CHEAP, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
 FACTORS = 20  # in a typical run of interior-point or Newton steps
-SMALL_DAMP, VERY_TALL = 0.1, 2  # of the row norm, and rows per column: where sweeps are slow
 # Times the adaptive step. If a row's large entries rest, the exact step has the small ones meet the
 # equation alone, which throws x* far out. With this limit, CT takes fewer passes than with either.
 REACH = 20.0
@@ -31,6 +30,8 @@ def plan(task: Task, factors: Factors, fitting: bool) -> Iterator[str]:
     if not built_in(task.phi):  # only sweeps serve any potential
         if task.rough:
             yield "path"
+        elif system.damp:
+            yield "recentred"
         return
 
     # First what is cheap and may well do. Momentum needs a system that all but has a solution.
@@ -45,9 +46,9 @@ def plan(task: Task, factors: Factors, fitting: bool) -> Iterator[str]:
     if near_exact and _worth_a_trial(factors, fitting or task.rough):
         yield "trial"
     if near_exact and not _cheap(factors, fitting or task.rough):
-        if fitting or (not sparse_x and _residual_stays(system)):
-            yield "lbfgs"
-        if not fitting:
+        if system.damp or (fitting and (system.stored or not task.linear)):
+            yield "recentred"
+        elif not fitting:
             yield "sweep"
     if task.rough:
         yield "path"
@@ -59,8 +60,10 @@ def plan(task: Task, factors: Factors, fitting: bool) -> Iterator[str]:
         if real and not task.linear and not fitting:
             yield "interior"
         yield "newton"
+    elif task.linear and not system.damp:
+        yield "lsqr"
     elif not fitting:
-        yield "lbfgs" if task.linear and not system.damp else "newton"
+        yield "newton"
     if (tall or task.linear) and svd_work(system) <= min(SVD_WORK, factors.allowance):
         yield "svd"
 
@@ -99,13 +102,6 @@ def _cheap(factors: Factors, inexact: bool) -> bool:
 
 def _banded(system: System) -> bool:
     return system.stored and system.width == 1 and narrow_band(system.A) is not None
-
-
-def _residual_stays(system: System) -> bool:
-    """Tell whether a damped system is all but a least-squares problem."""
-    m, n = system.shape
-    slight = 0 < system.damp < SMALL_DAMP * system.row_norm
-    return slight and m >= VERY_TALL * n and not system.added
 
 
 def svd_work(system: System) -> float:

@@ -55,7 +55,7 @@ def solve_columns(request: Request, systems: list[System], workers: int) -> tupl
 
             outcomes = stack.enter_context(tqdm(outcomes, total=len(jobs), unit="column"))
         results, warnings = zip(*outcomes, strict=True)
-    return _merge(results), any(warnings)
+    return _merge(results, warnings), any(warnings)
 
 
 def _sweeps_in_groups(request: Request, systems: list[System]) -> bool:
@@ -94,10 +94,11 @@ def _for_column(request: Request, j: int) -> Request:
     return own
 
 
-def _merge(results: tuple[Result, ...]) -> Result:
+def _merge(results: tuple[Result, ...], warnings: tuple[bool, ...]) -> Result:
     """Take the steps, stages and history from the column that took the most steps."""
     failed = [j for j, result in enumerate(results) if not result.converged]
-    worst = max(failed or range(len(results)), key=lambda j: results[j].residual)
+    doubtful = [j for j, warning in enumerate(warnings) if warning]
+    worst = max(failed or doubtful or range(len(results)), key=lambda j: results[j].residual)
     count = f"{len(results) - len(failed)} of {len(results)} columns converged."
     return dataclasses.replace(
         max(results, key=lambda result: result.steps),

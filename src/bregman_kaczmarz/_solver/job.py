@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._numbers import Array, norm
+from .._numbers import norm
 from .._options import Method
 from .._system.lifted import lift, subgradient
 from .._system.phi import bare, built_in, check_potential
@@ -28,11 +28,12 @@ from .result import Result, StageRecord
 from .resume import Checkpoint
 from .row_stage import row_steps
 from .run import Run
-from .stage import ROUGH, Stage, Stop, Task, at_rest, free_of_units, in_own_units
-from .status import Ending, describe
+from .stage import ROUGH, Stage, Stop, Task, at_rest, free_of_units, in_own_units, without_pull
+from .status import Ending, Verdict, describe
 
 if TYPE_CHECKING:
     from .._auto.fit import Fit
+    from .._auto.holdout import Choice
 
 
 class Job:
@@ -58,6 +59,7 @@ class Job:
         self.system, potential = given, request.potential
         if isinstance(potential, Analysis):
             self.system, potential = lift(given, potential)
+            self.system.solves_for_w = self.default
         self.phi, system = check_potential(potential, self.system), self.system
         self.past = request.resume._checkpoint if request.resume else None
         self.reference = system.b
@@ -72,6 +74,7 @@ class Job:
         self.target = max(request.rtol * self.scale, request.atol)
         self.damp = 0.0 if request.damp == "auto" else float(request.damp or 0)
         self.fit: Fit | None = None
+        self.verdict: Verdict | None = None
         self.prepared: list[StageRecord] = []
 
     def finish(self) -> tuple[Result, bool]:
@@ -83,13 +86,15 @@ class Job:
 
     def pose(self) -> tuple[Task, State]:
         """Return the problem to solve, and where to start."""
-        request, task, warm = self.request, Task(self.system, self.phi, self.target), None
+        request, task, choice = self.request, Task(self.system, self.phi, self.target), None
         if request.damp == "auto":
-            warm = self._choose_damp(task)
+            choice = self._choose_damp(task)
         if self.damp:
             task = task.damped(self.damp)
         elif request.least_squares:
             task = task._replace(system=self._make_fit().system)
+        if choice and choice.enough > self.target:
+            self.target, task = choice.enough, task._replace(most_pull=choice.most_pull)
         goal, floor = self.target, task.system.floor
         if 0 < floor <= goal:  # empty rows put a floor under the residual
             goal *= math.sqrt(1 - (floor / goal) ** 2)
@@ -97,8 +102,9 @@ class Job:
         if self.default:
             noisy = request.atol > request.rtol * self.scale and task.rough
             task = in_own_units(task) if noisy else free_of_units(task, self.reference)
-        if warm is not None:
-            return task, at_rest(self.past.state.k if self.past else 0, warm, task.phi)
+        if choice:
+            start = choice.start(task, self.past.state.k if self.past else 0)
+            return task, start if self.default else without_pull(start, task.phi)
         if self.past:
             return task, self.past.start(task, request.potential, request.options, self.damp)
         if self.default and self.fit:
@@ -107,15 +113,15 @@ class Job:
 
     # These import `_auto` only when they are called, so that the named methods do without it.
 
-    def _choose_damp(self, task: Task) -> Array:
-        """Set `damp` from the data, and return an x* to start from."""
+    def _choose_damp(self, task: Task) -> Choice:
+        """Set `damp` from the data."""
         from .._auto.holdout import choose_damp
 
         clock = time.perf_counter()
-        self.damp, x_dual, enough = choose_damp(task, self.request.rng(), self.request.cancelled)
-        self.target = max(self.target, enough)
+        choice = choose_damp(task, self.request.rng(), self.request.cancelled)
+        self.verdict, self.damp = choice.verdict, choice.verdict.damp
         self.prepared.append(StageRecord("holdout", 0, time.perf_counter() - clock))
-        return x_dual
+        return choice
 
     def _make_fit(self) -> Fit:
         from .._auto.fit import Fit
@@ -134,8 +140,12 @@ class Job:
         default = Default(self.request, run, self.fit, self.target)
         reason, self.fit = default.solve(), default.fit
         only_steps = self.target == 0 and self.request.max_steps is not None
-        if (only_steps or not built_in(self.phi)) and not run.verdict():
-            reason = run.drive(lambda state: self._named_stage(run.task, state), run.now)
+        unplanned = not built_in(self.phi) and not (self.damp and self.request.sketch is None)
+        if (only_steps or unplanned) and not run.verdict():
+            phi = run.task.phi
+            reason = run.drive(
+                lambda now: self._named_stage(run.task, without_pull(now, phi)), run.now
+            )
         return reason
 
     def run(self, task: Task, start: State) -> tuple[Run, Stop]:
@@ -217,7 +227,7 @@ class Job:
             x=x,
             least_squares=bool(request.least_squares or (self.fit and request.damp)),
             damp=self.damp,
-            chosen=request.damp == "auto",
+            chosen=self.verdict,
             uneven=run.now.plain <= run.task.goal < run.now.misfit,
             doubt=doubt if self.default and not run.task.rough else 0.0,
             accuracy=self.target / self.scale,
@@ -235,7 +245,8 @@ class Job:
             _checkpoint=self._checkpoint(run, converged),
         )
         expected = reason in (Stop.CONVERGED, Stop.CALLBACK, Stop.FIXED)
-        return result, not (expected or (reason is Stop.ROUNDING and self.target == 0))
+        expected |= reason is Stop.ROUNDING and self.target == 0
+        return result, not expected or bool(self.verdict and self.verdict.doubt)
 
     def _checkpoint(self, run: Run, converged: bool) -> Checkpoint:
         request, stream = self.request, self.request.generator or self.request.seed

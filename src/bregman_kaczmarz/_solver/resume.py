@@ -15,7 +15,7 @@ from ..analysis import Analysis
 from ..methods import State
 from ..potentials import Potential
 from ..sketches import AnySketch
-from .stage import Task, at_rest
+from .stage import Task, at_rest, in_range
 
 SAME = 1e-10  # far above the rounding of a product, in whatever order it is summed
 
@@ -78,5 +78,5 @@ class Checkpoint(NamedTuple):
         if fits and options == self.options and np.array_equal(task.system.b, self.solved):
             return state
         # s = ⟨d, x̂⟩ belongs to the old b, so the momentum has to go.
-        x_dual = state.x_dual if self.sound else np.zeros(task.system.n)
+        x_dual = in_range(state) if self.sound else np.zeros(task.system.n)
         return at_rest(state.k, x_dual, task.phi)

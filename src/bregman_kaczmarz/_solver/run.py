@@ -15,7 +15,7 @@ from ..methods import State
 from .observer import Observer
 from .pace import ALARMING, NEAR
 from .result import StageRecord
-from .stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
+from .stage import FULL_ACCURACY, Pulled, Stage, Stop, Task, at_rest
 
 
 class Look(NamedTuple):
@@ -136,7 +136,10 @@ class Run:
                 given = plain
             elif isinstance(system, Damped) and system.base is self.observer.system:
                 given = norm(system.without_u(r, state.x))
-            self.now = Look(state, self.task.misfit(r), plain, given, sound)
+            misfit = self.task.misfit(r)
+            if isinstance(state, Pulled):
+                misfit = max(misfit, state.excess)
+            self.now = Look(state, misfit, plain, given, sound)
         if sound:
             self.anchor = self.now
 

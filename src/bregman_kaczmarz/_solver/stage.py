@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import enum
 import math
 import time
@@ -50,6 +51,8 @@ class Task(NamedTuple):
         The scaled residual, times this, must meet the goal as well.
     rough : bool
         Whether the goal is a level of noise, which x should not be fitted below.
+    most_pull : float or None
+        The pull that a centre may have left at the goal; by default, the goal over ‖b‖.
     """
 
     system: System
@@ -58,6 +61,14 @@ class Task(NamedTuple):
     scales: Array = np.ones(1)
     evenness: float = 0.0
     rough: bool = False
+    most_pull: float | None = None
+
+    @property
+    def pull_weight(self) -> float:
+        """What turns the relative pull of a centre into a misfit."""
+        if self.most_pull is None:
+            return self.system.b_norm
+        return self.goal / self.most_pull
 
     def misfit(self, r: Array) -> float:
         """Measure a residual b − Ax."""
@@ -97,6 +108,28 @@ def free_of_units(task: Task, r: Array) -> Task:
     scales = once("unit rows", lambda: np.where(norms2 > 0, norms2, 1) ** -0.5)
     evenness = norm(r) / (norm(scales * r) or 1)
     return task._replace(scales=scales, evenness=evenness / LENIENT if task.rough else evenness)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Pulled(State):
+    """A state whose x* is in the range of Aᵀ only up to the pull of a centre.
+
+    `in_range` is x* without that pull. `excess` measures the pull as a residual, which has to meet
+    the goal as the true one does.
+    """
+
+    in_range: Array
+    excess: float
+
+
+def in_range(state: State) -> Array:
+    """Return the state's x* without any pull."""
+    return state.in_range if isinstance(state, Pulled) else state.x_dual
+
+
+def without_pull(state: State, phi: Potential) -> State:
+    """Return a state from which any stage may start."""
+    return at_rest(state.k, state.in_range, phi) if isinstance(state, Pulled) else state
 
 
 class Stage:

@@ -59,6 +59,29 @@ _SETTLED = Stop.CONVERGED, Stop.INCONSISTENT, Stop.ROUNDING
 _HARD = Stop.MAX_STEPS, Stop.BUDGET, Stop.ROUNDING, Stop.STALLED
 
 
+class Verdict(NamedTuple):
+    """The damp that the data have given, and why it is in doubt, if it is.
+
+    With "blind", `figure` is the share of b by which held-out rows are missed. With "disagree",
+    it is the damp that the other sign gives.
+    """
+
+    damp: float
+    doubt: str = ""
+    figure: float = 0.0
+
+
+_INSTEAD = "Set atol to the norm of the noise in b, or give a damp"
+_DOUBTS = {
+    "blind": "Held-out rows cannot tell whether b holds noise: they are missed by {figure:.2g} of "
+    f"their size however closely the others are fitted. {_INSTEAD}; for exact data, give neither.",
+    "disagree": "The signs of noise disagree: a damp of {figure:.3g} has a claim too, and gives a "
+    f"very different x. Neighbouring rows may share their noise. {_INSTEAD}.",
+    "spent": "The search used up its work before held-out rows showed any noise. "
+    f"{_INSTEAD}; for exact data, give neither.",
+}
+
+
 class Ending(NamedTuple):
     """All that the status speaks of."""
 
@@ -71,7 +94,7 @@ class Ending(NamedTuple):
     x: Array
     least_squares: bool
     damp: float
-    chosen: bool  # whether that damp has come from the data
+    chosen: Verdict | None  # if that damp has come from the data
     uneven: bool  # the rule is met, but not with the rows scaled to unit norm
     doubt: float  # a guess at the relative error in x
     accuracy: float  # the relative residual asked for
@@ -91,14 +114,18 @@ def describe(end: Ending) -> str:
         within = " within the bounds" if end.phi and end.phi._bounded else ""
         cause = _WORDS[end.reason].cause.format(within=within)
         sentences = [f"Not converged {where}: {cause}.", *_suspects(end), *_advice(end)]
+    elif end.chosen and end.chosen.doubt:
+        sentences = [f"Solved for a damp of {end.damp:.3g} {where}, but that damp is in doubt."]
     elif end.least_squares and not end.damp:
         sentences = [f"Converged to a least-squares solution {where}."]
     else:
         sentences = [f"Converged {where}."]
-    if end.chosen and end.damp:
+    if end.chosen and end.chosen.doubt:
+        sentences.append(_DOUBTS[end.chosen.doubt].format(figure=end.chosen.figure))
+    elif end.chosen and end.damp:
         sentences.append(f"Held-out rows gave a damp of {end.damp:.3g}.")
     elif end.chosen:
-        sentences.append("Held-out rows showed no noise, so no damp was used.")
+        sentences.append("Held-out rows were predicted exactly, so b holds no noise.")
     if end.doubt > max(DOUBTFUL * end.accuracy, LEAST_DOUBT) and end.reason in _SETTLED:
         sentences.append(
             "The problem is ill-conditioned, so the residual does not pin x down: its relative "

@@ -1,0 +1,151 @@
+"""What the levels of a path say about the noise in b: a damp, and whether it is in doubt.
+
+There are two signs. Held-out rows are predicted worse again once x fits noise; but not if they
+share their noise with the others. And x comes to rest once it holds all the signal, before noise
+moves it again; but a gap in the singular values makes it rest too. So each checks the other.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numbers import Array, norm
+from .._solver.status import Verdict
+from .scaled import Scaled
+
+CAUTION, LUCK = 0.3, 16  # how far above the least a held-out misfit may be; see `_margin`
+VISIBLE = 0.5, 0.75  # shares of a change in x that show in Ax if A hides much, and if nothing
+SURE, LIKELY = 2, 1  # standard errors by which the held-out misfit must rise to show noise
+CLOSE = 0.25  # of b: rows that are predicted so well leave no room for much noise to hide
+QUICK = 1.4  # the power of damp with which they improve while x is being pinned down; at most 2
+# The signs disagree if x has moved from its rest by so much of its norm, by so many times what
+# its pace at rest explains, and by so many times the share of b that was still to be fitted there.
+FAR, FAR_BY_PACE, FAR_BY_FIT = 0.25, 4, 5
+FEW_UNKNOWNS = 0.8  # fitted over held-out misfit, above which x is too stiff to follow noise
+
+
+class Level(NamedTuple):
+    """A damp, the squared errors of the held-out rows, their mean on the others, and x.
+
+    The errors are relative to the mean square of b.
+    """
+
+    damp: float
+    errors: Array
+    fitted: float
+    x: Array
+    z: Array  # x* and u
+
+    @property
+    def held_out(self) -> float:
+        """The mean of those errors."""
+        return float(self.errors.mean())
+
+
+def _best(levels: list[Level]) -> Level:
+    return min(levels, key=lambda level: level.held_out)
+
+
+def _luck(best: Level) -> float:
+    """Return what one of the levels may gain by luck, which is much if the rows are few."""
+    return LUCK / len(best.errors) * best.held_out
+
+
+def _margin(levels: list[Level], hidden: float = 1.0) -> float:
+    """Return the mean squared error up to which a larger damp is the safer choice.
+
+    Noise that x has fitted hardly shows in predictions if A hides it again. The more the fitted
+    rows lead the held-out ones, the more noise there is to hide.
+    """
+    best = _best(levels)
+    lead = max(1 - math.sqrt(best.fitted / (best.held_out or 1)), 0)
+    return best.held_out * (1 + hidden * min(CAUTION * lead + LUCK / len(best.errors), CAUTION))
+
+
+def near_best(level: Level, levels: list[Level]) -> bool:
+    """Tell whether a level predicts almost as well as any."""
+    return level.held_out <= _margin(levels)
+
+
+def _hidden(levels: list[Level], A: Scaled) -> float:
+    """Return from 0 to 1 how well A hides the change in x since the first level near the best."""
+    change = levels[-1].x - next(level for level in levels if near_best(level, levels)).x
+    size = norm((A.columns * change)[: A.system.n - A.system.added])
+    return float(np.interp(norm(A.times(change)) / size, VISIBLE, (1, 0))) if size else 1.0
+
+
+def _rise(levels: list[Level]) -> float:
+    """Return by how many standard errors the last level predicts worse than the best."""
+    worse = levels[-1].errors - _best(levels).errors
+    return float(worse.sum()) / (norm(worse - worse.mean()) or 1)
+
+
+def shows_noise(levels: list[Level]) -> bool:
+    """Tell whether the last level fits better than the best, and clearly predicts worse."""
+    last, best = levels[-1], _best(levels)
+    closer = last.fitted < best.fitted  # one that is merely unsolved does not
+    return closer and last.held_out > best.held_out + _luck(best) and _rise(levels) > SURE
+
+
+def _met_a_floor(levels: list[Level]) -> bool:
+    """Tell whether predictions were quickly becoming exact, as on exact data, and then stopped."""
+    powers = (
+        math.log(later.held_out / level.held_out) / 2 / math.log(later.damp / level.damp)
+        for level, later in itertools.pairwise(levels)
+    )
+    return _best(levels).held_out < CLOSE**2 and max(powers, default=0) > QUICK
+
+
+def judge(levels: list[Level], end: str, A: Scaled) -> tuple[Verdict, Level]:
+    """Weigh the levels, given why they end; return the verdict and the level nearest to it."""
+    margin = _margin(levels, _hidden(levels, A))
+    k = next(k for k, level in enumerate(levels) if level.held_out <= margin)
+    chosen, damp, bound = (
+        levels[k],
+        _interpolated(levels, k, margin),
+        math.sqrt(_best(levels).held_out),
+    )
+    if end == "exact":
+        damp = 0.0
+    if rest := _rest_far_from(levels[: k + 1], A.columns):
+        if end == "exact" or chosen.fitted > FEW_UNKNOWNS * chosen.held_out:
+            return Verdict(damp, "disagree", rest.damp), chosen
+        return Verdict(rest.damp, "disagree", damp), rest
+    if end == "spent":
+        return Verdict(damp, "spent"), chosen
+    if end == "interpolated" and not _met_a_floor(levels):
+        best = _best(levels)
+        rise = _rise(levels) if levels[-1].held_out > best.held_out + _luck(best) / 2 else 0.0
+        if rise <= SURE:
+            return Verdict(damp if rise > LIKELY else 0.0, "blind", bound), chosen
+    return Verdict(damp), chosen
+
+
+def _interpolated(levels: list[Level], k: int, margin: float) -> float:
+    """Return the damp between level k and the one before at which the margin is met."""
+    level, before = levels[k], levels[k - 1]
+    if k == 0 or level.held_out == 0:
+        return level.damp
+    share = math.log(margin / level.held_out)
+    share /= math.log(before.held_out / level.held_out)
+    return float(level.damp * (before.damp / level.damp) ** share)
+
+
+def _rest_far_from(levels: list[Level], columns: Array) -> Level | None:
+    """Return the level at which x changes least, if the last is far from there.
+
+    That is the quasi-optimality rule. Entries are weighed by their columns, to be free of units.
+    """
+    xs = [columns * level.x for level in levels]
+    paces = [norm(b - a) / norm(a) if a.any() else math.inf for a, b in itertools.pairwise(xs)]
+    if min(paces, default=math.inf) == math.inf:
+        return None
+    k = int(np.argmin(paces))
+    far = max(
+        FAR, FAR_BY_PACE * paces[k] * (len(paces) - k), FAR_BY_FIT * math.sqrt(levels[k].fitted)
+    )
+    return levels[k] if norm(xs[-1] - xs[k]) > far * norm(xs[k]) else None
