@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from .._numbers import Array, Matrix, norm, read_only
-from .._system.operators import Block
+from .._system.block import Block
 from .._system.phi import Copying, bare
 from ..methods import Pair, Plane, Rule, State
 from ..potentials import Potential

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._numbers import Matrix
+from .._system.block import Block
 from .._system.intake import as_system
-from .._system.operators import Block
 from .._system.stored import Stored
 from .._system.system import System
 from ..methods import State, Step

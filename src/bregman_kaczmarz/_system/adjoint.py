@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._checks import warn
 from .._numbers import norm
-
-if TYPE_CHECKING:
-    from .operators import Block
+from .block import Block
 
 # The dot-product test allows, of ‖Ax‖: a random error that averages out over the m entries,
 # and a systematic one. Both leave room for single precision.

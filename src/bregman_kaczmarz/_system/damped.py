@@ -12,7 +12,7 @@ from scipy import sparse
 from .._compiled.records import Damping, Equations
 from .._numbers import Array, Matrix
 from ..potentials import Potential
-from .operators import Block
+from .block import Block
 from .system import SCALES, Shared, System, out_of_scale
 
 

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from .._numbers import Array, Indices, Matrix
-from .operators import Block
+from .block import Block
 from .system import System
 
 

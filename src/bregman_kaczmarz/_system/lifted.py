@@ -13,8 +13,9 @@ from scipy import sparse
 from .._numbers import Array, Matrix
 from ..analysis import Analysis
 from ..potentials import Sparse
+from .block import Block
 from .complex import Complex, real_form
-from .operators import Block, Operators
+from .operators import Operators
 from .stored import Stored
 from .system import Shared, System
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from scipy import sparse
 from .._checks import number_array, type_name
 from .._numbers import Array, Matrix
 from .adjoint import probe
+from .block import Block
 from .products import Products, is_operator
 from .stored import to_csr
 from .system import SCALES, Shared, System, as_real, out_of_scale
@@ -98,31 +99,6 @@ def _products(A: Matrix, real_x: bool) -> list[Products]:
     if isinstance(A, Stack):
         return [Products(block, f"block {i} of A", real_x) for i, block in enumerate(A.blocks)]
     return [Products(A, "A", real_x)]
-
-
-class Block:
-    """Some rows of the system, as the methods use them: ``SA @ x`` and ``SA.T @ u``."""
-
-    def __init__(
-        self, shape: tuple[int, int], forward: Callable[[Array], Array],
-        backward: Callable[[Array], Array],
-    ) -> None:  # fmt: skip
-        self.shape, self.forward, self.backward = shape, forward, backward
-        self._latest: tuple[Array, Array] | None = None
-
-    def __matmul__(self, x: Array) -> Array:
-        return self.forward(x)
-
-    @property
-    def T(self) -> Block:
-        """The transpose."""
-        return Block(self.shape[::-1], self._remembered, self.forward)
-
-    def _remembered(self, u: Array) -> Array:
-        """Return Aᵀu. A step asks for it twice: as its direction, and as the gradient."""
-        if self._latest is None or not np.array_equal(u, self._latest[0]):
-            self._latest = u.copy(), self.backward(u)
-        return self._latest[1]
 
 
 class Operators(System):
