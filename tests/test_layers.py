@@ -47,9 +47,10 @@ def test_imports_point_one_way(part):
 
 
 def test_the_experiments_use_one_door():
-    used = {name for path in PACKAGE.glob("_experiments/*.py") for name in imported(path)}
-    inner = {name for name in used if name.startswith(("_auto", "_compiled", "_solver", "_system"))}
-    assert inner == {"_solver.stopwatch.Stopwatch", "_solver.stopwatch.Track"}
+    inner = "_auto", "_compiled", "_solver", "_system"
+    paths = PACKAGE.glob("_experiments/*.py")
+    doors = [path.name for path in paths if any(name.startswith(inner) for name in imported(path))]
+    assert doors == ["stopwatch.py"]
 
 
 def test_the_named_methods_run_without_the_default():

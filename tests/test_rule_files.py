@@ -10,8 +10,8 @@ from oracles import thin, thin_complex
 
 from bregman_kaczmarz._cli import main
 from bregman_kaczmarz._experiments import CHOICES, aggregate, own_rules, plots, runs, workflow
+from bregman_kaczmarz._experiments.stopwatch import Track
 from bregman_kaczmarz._solver import compiled_sweeps, row_stage, sweep_stage
-from bregman_kaczmarz._solver.stopwatch import Track
 
 A = thin(10, 20)[0]
 SPEC = {"lam": 0.5, "trials": 2, "timed": True, "steps": 30}

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._numbers import Array, Indices, Matrix
-from .._solver.stopwatch import Stopwatch
 from . import LABELS
+from .stopwatch import Stopwatch
 from .trials import Record, Spec, Trial, beside_rule, each_trial, guard, in_numpy
 
 LARGEST = 1e100  # what stands for a residual that is larger, or NaN

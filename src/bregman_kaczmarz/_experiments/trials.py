@@ -12,8 +12,8 @@ import numpy as np
 
 from .. import problems
 from .._numbers import EPS, Array, Matrix
-from .._solver.stopwatch import Stopwatch, Track
 from . import BETA, own_rules
+from .stopwatch import Stopwatch, Track
 
 TRIES = 2  # of a timing: a disturbance only ever adds, and seldom strikes twice
 

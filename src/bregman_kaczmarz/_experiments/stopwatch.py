@@ -11,6 +11,11 @@ import numpy as np
 from .._compiled.steps import first_under
 from .._numbers import Array, Matrix, norm
 from .._options import MEMORY, OWN, Method
+from .._solver.compiled_sweeps import CompiledSweeps
+from .._solver.partition import Partition
+from .._solver.row_stage import CompiledRowSteps, RowSteps
+from .._solver.stage import Task, at_rest
+from .._solver.sweep_stage import Sweeps
 from .._system.intake import as_system
 from .._system.phi import check_potential, typical_lam
 from .._system.system import as_real
@@ -18,11 +23,6 @@ from ..methods import RULES, Rule
 from ..potentials import Sparse
 from ..sketches import Blocks
 from ..sweeps import Conjugate
-from .compiled_sweeps import CompiledSweeps
-from .partition import Partition
-from .row_stage import CompiledRowSteps, RowSteps
-from .stage import Task, at_rest
-from .sweep_stage import Sweeps
 
 BATCH = 50_000  # steps whose rows are drawn at a time
 
