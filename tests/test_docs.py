@@ -15,9 +15,8 @@ import yaml
 from oracles import ROOT, thin
 
 import bregman_kaczmarz as bk
-from bregman_kaczmarz import _cli, analysis, potentials
+from bregman_kaczmarz import _cli, _solve, analysis, potentials
 from bregman_kaczmarz._experiments import workflow
-from bregman_kaczmarz._solver import solve as _solve
 from bregman_kaczmarz._system import operators
 
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("[dnp]*/README.md")])]

@@ -7,8 +7,8 @@ interface. To read the algorithms, start at `potentials`, `sketches` and `method
 
 from . import problems
 from ._files.read import read_matrix, read_vector
+from ._solve import iterates, solve
 from ._solver.result import ConvergenceWarning, History, Progress, Result
-from ._solver.solve import iterates, solve
 from ._system.operators import Stack
 from .analysis import Analysis, TotalVariation
 from .methods import Plane, State, Step

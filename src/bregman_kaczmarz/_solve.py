@@ -7,19 +7,19 @@ from collections.abc import Callable, Iterator
 
 from numpy.typing import ArrayLike
 
-from .._checks import one_of, whole
-from .._numbers import Matrix, Seed
-from .._options import NAMED, Options
-from .._system.intake import as_systems
-from ..analysis import Analysis
-from ..methods import Rule, Step
-from ..potentials import Potential
-from ..sketches import AnySketch
-from .columns import solve_columns
-from .job import Job
-from .request import Request
-from .result import ConvergenceWarning, Progress, Result
-from .stepwise import numpy_steps
+from ._checks import one_of, whole
+from ._numbers import Matrix, Seed
+from ._options import NAMED, Options
+from ._solver.columns import solve_columns
+from ._solver.job import Job
+from ._solver.request import Request
+from ._solver.result import ConvergenceWarning, Progress, Result
+from ._solver.stepwise import numpy_steps
+from ._system.intake import as_systems
+from .analysis import Analysis
+from .methods import Rule, Step
+from .potentials import Potential
+from .sketches import AnySketch
 
 
 def solve(
