@@ -24,6 +24,7 @@ from ._numbers import Array, dot, norm
 # zigzag, the sweeps lag behind, and d should rise. The run is quickest at about this cosine.
 BEST_COSINE = 0.15
 GAIN = 0.15  # the change in log d that a move asks for, per unit of the cosine's deviation
+FIRST_CHECK, LEAST_GAIN = 32, 0.9  # of the safeguard: after so many moves, such a factor is due
 
 
 class Centre(NamedTuple):
@@ -73,3 +74,27 @@ class Centre(NamedTuple):
     def pull(self, x: Array) -> Array:
         """Return what that x* lacks to be a subgradient of φ at the inner x. It is 0 at the end."""
         return (1 - self.q) / self.q * (self.x - x)
+
+
+class Safeguard:
+    """Decides when the centre moves, since one sweep for each move has no general guarantee.
+
+    Whenever the moves have doubled in number without a gain, the sweeps for each move double.
+    So either the moves and the residual go to 0, or each move is solved ever more exactly.
+    """
+
+    def __init__(self) -> None:
+        self.sweeps_per_move, self.sweeps, self.moves, self.next_check = 1, 0, 0, FIRST_CHECK
+        self.least = self.least_then = math.inf
+
+    def lets_move(self, change: float) -> bool:
+        """Hear how large a sweep's move and residual are together, and tell whether to move."""
+        self.sweeps += 1
+        if self.sweeps < self.sweeps_per_move:
+            return False
+        self.sweeps, self.moves, self.least = 0, self.moves + 1, min(self.least, change)
+        if self.moves == self.next_check:
+            if not self.least < LEAST_GAIN * self.least_then:
+                self.sweeps_per_move *= 2
+            self.next_check, self.least_then = 2 * self.moves, self.least
+        return True
