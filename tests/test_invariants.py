@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from oracles import METHODS, CountSketch, Weighted
 
 from bregman_kaczmarz import Blocks, Gaussian, Rows, Sparse, iterates, solve
-from bregman_kaczmarz._solver.compiled_sweeps import sweeps
+from bregman_kaczmarz._solver.compiled_sweeps import CompiledSweeps
 from bregman_kaczmarz._solver.stage import Task, at_rest
 from bregman_kaczmarz._solver.sweep_stage import Sweeps
 from bregman_kaczmarz._system.intake import as_system
+from bregman_kaczmarz._system.phi import built_in
 from bregman_kaczmarz.line_search import line_search
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
@@ -112,7 +113,11 @@ def sweep_stage(case, kind, memory, reach):
     return kind(task, start, case.sketch, np.random.default_rng(0), memory, reach)
 
 
-sweep_cases = cases(SKETCHES[:4]), st.sampled_from([Sweeps, sweeps]), st.integers(0, 5)
+def quickest(task, *arguments):
+    return (CompiledSweeps if built_in(task.phi) else Sweeps)(task, *arguments)
+
+
+sweep_cases = cases(SKETCHES[:4]), st.sampled_from([Sweeps, quickest]), st.integers(0, 5)
 
 
 @quick

@@ -23,7 +23,7 @@ SCANNER = problems.fan_beam(48, np.arange(0, 360, 4), 60)
 @pytest.fixture(autouse=True, scope="module")
 def groups_at_any_size():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(columns, "WORTH_A_GROUP", 0)
+        patch.setattr(columns, "WORTH_SHARING", 0)
         yield
 
 

@@ -17,6 +17,7 @@ from scipy import optimize, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from bregman_kaczmarz import (
+    ConvergenceWarning,
     Euclidean,
     Groups,
     LowRank,
@@ -29,6 +30,7 @@ from bregman_kaczmarz import (
 from bregman_kaczmarz._auto import fill, recentred
 from bregman_kaczmarz._compiled.records import Phi
 from bregman_kaczmarz._compiled.sweep import own_step
+from bregman_kaczmarz._solver.course import alone
 from bregman_kaczmarz._solver.partition import Partition
 from bregman_kaczmarz._solver.stage import Task, at_rest
 from bregman_kaczmarz._system.intake import as_system
@@ -118,6 +120,14 @@ def test_a_rough_run_is_resumed_without_its_pull(change):
     assert relative_error(x, damped_qp(A, b, change.get("phi", Sparse(10)).lam, 0.3)) < 1e-6
 
 
+def test_a_run_that_is_cut_short_keeps_its_progress():
+    A, image = problems.fan_beam(48, np.arange(1, 360, 18), 67), problems.phantom(48)
+    phi = TotalVariation(100, (48, 48), lower=0)
+    with pytest.warns(ConvergenceWarning, match="limit on steps"):
+        x = solve(A, A @ image, phi=phi, damp=0.05, max_steps=50_000).x
+    assert relative_error(x, image) < 0.5  # a return to x = 0 would give 1
+
+
 def test_an_exact_run_resumes_from_the_path():
     A, b = thin(25, 60)
     rough = solve(A, b, phi=Sparse(0.5), atol=0.1 * np.linalg.norm(b))
@@ -142,13 +152,13 @@ def test_the_safeguard_takes_more_sweeps_for_a_move_if_one_is_too_few(monkeypatc
     task = Task(as_system(A, b), Euclidean(), 0.0).damped(damp)
 
     def error():
-        stage = recentred.Recentred(task, at_rest(0, np.zeros(task.system.n), task.phi), rng)
+        stage = recentred.Recentred(task, at_rest(0, np.zeros(task.system.n), task.phi), rng, damp)
         for _ in range(1500):
-            stage.advance(stage.sweep)
+            alone(stage.turns(stage.sweep))
         return relative_error(stage.x, expected)
 
     assert error() < 1e-3
-    monkeypatch.setattr(recentred, "FIRST_CHECK", 0)
+    monkeypatch.setattr("bregman_kaczmarz.recentring.FIRST_CHECK", 0)
     assert error() > 1
 
 

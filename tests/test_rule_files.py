@@ -78,7 +78,7 @@ def test_beside_a_rule_no_timed_method_is_compiled_and_its_curve_is_the_same(mon
     rule, compiled = scaled("one", 1), residuals(list(CHOICES))
     assert np.array_equal(residuals([*CHOICES, rule], timed=False)[:-1], compiled)
     monkeypatch.delattr(row_stage.CompiledRowSteps, "_run")
-    monkeypatch.setattr(compiled_sweeps.CompiledSweeps, "_run", None)
+    monkeypatch.setattr(compiled_sweeps.CompiledSweeps, "take", None)
     monkeypatch.setattr(sweep_stage.Shrinkage, "expand", None)
     np.testing.assert_allclose(residuals([*CHOICES, rule])[:-1], compiled, rtol=1e-6)
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bregman_kaczmarz import ConvergenceWarning, Euclidean, Sparse, problems, read_matrix, solve
 from bregman_kaczmarz._auto import fill, hessian, inverse, plan
-from bregman_kaczmarz._auto.choice import MANY, Factors
+from bregman_kaczmarz._auto.factors import Factors
 from bregman_kaczmarz._auto.hessian import DenseHessian, Hessian, SparseHessian
 from bregman_kaczmarz._auto.interior import Interior
 from bregman_kaczmarz._auto.newton import Newton
@@ -28,7 +28,7 @@ every_hessian = pytest.mark.parametrize(
 
 
 def start(stage, kind, A, b, phi):
-    task = free_of_units(Task(as_system(A, b), phi, 1e-13 * np.linalg.norm(b)), b)
+    task = free_of_units(Task(as_system(A, b), phi, 1e-13 * np.linalg.norm(b), reference=b))
     return stage(task, at_rest(0, np.zeros(A.shape[1]), phi), kind(task.system, task.scales))
 
 
@@ -165,9 +165,10 @@ def test_a_singular_band_gets_the_solution_of_least_norm():
 
 @pytest.mark.parametrize(("factor_passes", "goes_on"), [(1e5, True), (3e3, False), (np.inf, False)])
 def test_slow_sweeps_go_on_only_if_their_rate_beats_the_factors(factor_passes, goes_on):
-    factors = Factors(Task(as_system(*thin(20, 50)), Sparse(1.0), 0.0), 1, np.inf)
+    factors = Factors(Task(as_system(*thin(20, 50)), Sparse(1.0), 0.0, rough=True))
+    factors.count = 1
     factors.worst, factors.one = factor_passes, fill.Factor(factor_passes, dense=True)
-    pays = factors.race(1.0, MANY, usual=2000)
+    pays = factors.race(1.0, 2000, usual=2000)
     # At this rate the goal takes 10,000 passes.
     answers = [pays(passes, 1e8 ** (1 - passes / 1e4)) for passes in 2 ** np.arange(13)]
     assert all(answers) == goes_on

@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from ._checks import one_of, whole
 from ._numbers import Matrix, Seed
 from ._options import NAMED, Options
-from ._solver.columns import solve_columns
-from ._solver.job import Job
+from ._solver.course import Course, Pause, alone
+from ._solver.ends import begin, conclude, pose
+from ._solver.named import named_stage
 from ._solver.request import Request
-from ._solver.result import ConvergenceWarning, Progress, Result
+from ._solver.result import ConvergenceWarning, Outcome, Progress, Result
+from ._solver.stage import Stop
 from ._solver.stepwise import numpy_steps
 from ._system.intake import as_systems
+from ._system.system import System
 from .analysis import Analysis
 from .methods import Rule, Step
 from .potentials import Potential
@@ -172,12 +175,52 @@ def solve(
     workers, systems = whole("workers", workers, 1), as_systems(A, b, bool(request.real))
     request.check_count(len(systems))
     if len(systems) == 1:
-        result, warn = Job(request, systems[0]).finish()
+        result, warns = alone(_course(request, systems[0]))
     else:
-        result, warn = solve_columns(request, systems, workers)
-    if warn:
+        from ._solver.columns import solve_columns  # with types for Numba that one never needs
+
+        result, warns = solve_columns(_course, request, systems, workers)
+    if warns:
         warnings.warn(result.status, ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _course(request: Request, given: System) -> Course[Outcome]:
+    """Solve for one right-hand side. The named methods do without `_auto`, unless b needs it."""
+    task, start, verdict, fit, prepared = pose(request, given), None, None, None, []
+    if request.damp == "auto":
+        from ._auto.holdout import choose_damp
+
+        task, start, verdict, record = yield from choose_damp(task, request.rng())
+        prepared.append(record)
+    if request.least_squares and not task.system.damp:
+        from ._auto.factors import allowance
+        from ._auto.fit import find_fit
+
+        steps = request.max_steps if request.is_default else None
+        fit = yield from find_fit(task, allowance(task.system, steps))
+        task = task._replace(system=fit.system)
+        prepared.append(fit.record)
+    yield Pause.FOR_ALL  # so that the columns' sweeps begin together
+
+    run = begin(request, given, task, start)
+    run.stages += prepared
+    with run.shown(request.progress):
+        if request.is_default:
+            from ._auto.default import default
+
+            reason = yield from default(request, run, fit)
+        else:
+            stage = named_stage(
+                run.task, run.restart(), request.method, request.sketch, request.rng()
+            )
+            stage.limit = stage.limit if request.max_steps is None else request.max_steps
+            reason = yield from run.drive(stage)
+            if reason is Stop.DIVERGED:
+                run.fall_back()
+    if reason is Stop.CONVERGED and fit and not fit.settled:
+        reason = Stop.UNFITTED
+    return conclude(request, run, reason, task, verdict)
 
 
 def iterates(

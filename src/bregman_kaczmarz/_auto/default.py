@@ -1,130 +1,153 @@
-"""The default method: follow the plan, and if b cannot be fitted, go to the end of the path."""
+"""The default method: follow the plan, and if no x fits b, solve for the nearest Ax instead."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+import sys
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._numbers import norm
+from .._solver.course import Course
+from .._solver.named import ROWS, named_stage
 from .._solver.request import Request
-from .._solver.run import Run
-from .._solver.stage import Stop, Task, free_of_units
+from .._solver.run import FINAL, Run
+from .._solver.stage import NOISY, Stage, Stop, free_of_units
 from .._system import costs
-from .._system.phi import built_in
+from .._system.phi import bare, built_in, typical_lam
 from ..potentials import Sparse
-from ..sketches import Rows
-from .fit import Fit
-from .lineup import Lineup, allowance
+from .factors import CHEAP_SPARSE, TYPICAL_COUNT, Factors, allowance
+from .fit import Fit, find_fit
+from .moving import dual
+from .plan import REM, factorisations, iterations
 
-LOOSEST = 1e-8  # the rtol of a least-squares solution that the caller did not ask for
-TINY_DAMP = 1e-3  # of the row norm; above it, rounding in 1/damp² does no harm
-STAYS = 0.1  # of a residual: if even the fit leaves that much, it is noise
+UNASKED_RTOL = 1e-8  # of a least-squares solution that the caller did not ask for
+RUN_AWAY = 30  # times the least residual so far: momentum has met equations that contradict
+NOISE_SHARE = 0.1  # of a residual: if even the fit leaves that much, it is noise
 GAVE_UP = Stop.INCONSISTENT, Stop.STALLED, Stop.DIVERGED
 
 
-class Default:
-    """Steers a run. `fit` is the least-squares fit, if one was asked for or has been needed."""
-
-    def __init__(self, request: Request, run: Run, fit: Fit | None, target: float) -> None:
-        self.request, self.run, self.fit, self.given = request, run, fit, run.task
-        self.unasked: Fit | None = None
-        self.fine_goal = min(target, LOOSEST * run.observer.scale)
-        self.allowance = allowance(run.task.system, request.max_steps)
-
-    def solve(self) -> Stop:
-        """Return why the run ended."""
-        run, damp = self.run, self.given.system.damp
-        if not built_in(self.given.phi):
-            if self.request.sketch is not None and not run.task.rough:
-                return Stop.STALLED
-            return Lineup(run, self.request.rng, self.allowance).follow()
-        if self.fit or (damp and damp > TINY_DAMP * self.given.undamped().system.row_norm):
-            reason = self._follow_fit(self.fit) if self.fit else self._follow()
-            return Stop.STALLED if reason in GAVE_UP else reason  # since there is a solution
-        # A part r of b that no x fits bars the goal, or drowns x in the rounding of Aᵀr/damp².
-        reason = self._follow(None if damp or self.given.rough else self._no_solution)
-        if reason in GAVE_UP or (damp and reason in (Stop.BUDGET, Stop.ROUNDING)):
-            return self._without_that_part(reason)
-        return reason
-
-    def _make_fit(self, only_iterate: bool = False) -> Fit:
-        system, phi, *_ = self.given.undamped()
-        fit = Fit(system, phi, self.fine_goal, self.request.cancelled, self.allowance, only_iterate)
-        self.run.stages.append(fit.record)
-        return fit
-
-    def _no_solution(self) -> bool:
-        """Tell whether iterations find a fit that leaves a residual."""
-        if self.unasked is None:
-            self.unasked = self._make_fit(only_iterate=True)
-        return self._shows_noise(self.unasked)
-
-    def _shows_noise(self, fit: Fit) -> bool:
-        """Tell whether the fit leaves a residual, or has hardly lowered it with all its work."""
-        return fit.contradicts or (fit.spent and norm(fit.r) > STAYS * self.run.best.plain)
-
-    def _follow(self, no_solution: Callable[[], bool] | None = None) -> Stop:
-        """Follow the plan for the run's task, and end at the best x."""
-        request, run, system = self.request, self.run, self.run.task.system
-        sketch = request.sketch
-        counts_steps = request.max_steps is not None and not run.task.rough
-        if sketch is None and counts_steps and system.stored and system.entries < costs.SMALL:
-            sketch = Rows()
-        reason = Lineup(run, request.rng, self.allowance, sketch).follow(no_solution)
-        if reason in (Stop.CONVERGED, Stop.CALLBACK):
-            return reason
+def default(request: Request, run: Run, fit: Fit | None) -> Course[Stop]:
+    """Solve the run's task, whose b is already the `fit` if there is one."""
+    if fit:
+        reason = yield from _solve_for_fit(request, run, fit)
+    else:
+        reason = yield from _solve_or_fit(request, run)
+    if run.task.goal == 0 and request.max_steps is not None and not run.verdict():
+        stage = named_stage(run.task, run.restart(run.now), REM, request.sketch, request.rng())
+        stage.limit = sys.maxsize  # to take the steps that were asked for
+        reason = yield from run.drive(stage)
+    if reason in (Stop.DIVERGED, Stop.MAX_STEPS):
         run.fall_back()
-        return Stop.CONVERGED if run.verdict() is Stop.CONVERGED else reason
+    return reason
 
-    def _without_that_part(self, suspicion: Stop) -> Stop:
-        """If the fit confirms the suspicion, solve for the fit in place of b."""
-        run, given, best, fit = self.run, self.given, self.run.now, self.unasked
-        if fit is None or not (fit.settled or fit.spent):
-            fit = self._make_fit()
-        damp, (system, phi, *_) = given.system.damp, given.undamped()
-        if fit.spent and not (damp or given.rough) and self._shows_noise(fit):
-            if norm(fit.r) < best.plain:
-                run.move_to(given, fit.dual(phi))
-            return Stop.UNFITTED
-        if not (fit.contradicts or (fit.settled and (damp or suspicion is Stop.INCONSISTENT))):
-            return Stop.STALLED if suspicion in GAVE_UP else suspicion
 
-        task = free_of_units(Task(fit.system, phi, self.fine_goal).damped(damp), fit.system.b)
-        run.move_to(task, fit.start(task))
-        reason = self._follow_fit(fit)
-        if damp:  # u takes up the part that was left out
-            u = (system.whole_b - fit.system.b)[: system.measured] / damp
-            run.move_to(given, run.now.state.x_dual + np.append(np.zeros(system.n), u))
-            if best.misfit < run.now.misfit:
-                run.move_to(given, best.state.x_dual)
-            return run.verdict() or (reason if reason is Stop.BUDGET else Stop.STALLED)
-        self.fit = fit
-        if reason not in (Stop.CONVERGED, Stop.ROUNDING):
-            return Stop.STALLED if reason in GAVE_UP else reason
-        met = system.misfit(run.now.state.x) <= given.goal
-        return Stop.CONVERGED if met else Stop.INCONSISTENT
+def _iterations(request: Request, run: Run, factors: Factors) -> Iterator[Stage]:
+    system, sketch = run.task.system, request.sketch
+    counts_steps = request.max_steps is not None and not run.task.rough and built_in(run.task.phi)
+    if sketch is None and counts_steps and system.stored and system.entries < costs.SMALL:
+        sketch = ROWS
+    return iterations(run, factors, request.rng, sketch)
 
-    def _follow_fit(self, fit: Fit) -> Stop:
-        """Follow the plan with the entries pinned that the fit presses against a bound."""
-        run, task = self.run, self.run.task
-        damp, (system, phi, *_) = task.system.damp, task.undamped()
-        if fit.spent:
-            run.move_to(task, fit.dual(phi))
-            return Stop.UNFITTED
-        if run.verdict() or not (fit.contradicts and isinstance(phi, Sparse) and phi._bounded):
-            return self._follow()
-        pressure = fit.pressure()
-        held = pressure != 0
-        pinned = Task(system, fit.pinned(phi, held), task.goal).damped(damp)
-        z = None if damp else fit.only_dual(~held, phi.lam)
-        run.move_to(task._replace(phi=pinned.phi), run.now.state.x_dual if z is None else z)
-        reason = self._follow()
-        z = run.now.state.x_dual.copy()
-        if damp:
-            z[: system.n] += pressure / damp**2
-        else:
-            needed = (np.abs(z) + np.abs(fit.x) + phi.lam)[held] / np.abs(pressure[held])
-            z += 2 * needed.max(initial=0) * pressure
-        run.move_to(task, z)
+
+def _at_best(run: Run, reason: Stop) -> Stop:
+    """End at the best x, which may meet the goal although a stage has sought to refine it."""
+    if reason in (Stop.CONVERGED, Stop.CALLBACK):
         return reason
+    run.fall_back()
+    return Stop.CONVERGED if run.verdict() is Stop.CONVERGED else reason
+
+
+def _solve_or_fit(request: Request, run: Run) -> Course[Stop]:
+    """Try the plan. A part r of b that no x fits bars the goal, or drowns x in Aᵀr/damp²."""
+    given, damp = run.task, run.task.system.damp
+    factors = Factors(given, allowance(given.system, request.max_steps))
+    reason, fit = (yield from run.follow(_iterations(request, run, factors))), None
+    if reason in (Stop.CONVERGED, Stop.CALLBACK):
+        return reason
+    fine = given.undamped()._replace(goal=min(given.goal, UNASKED_RTOL * given.scale))
+    if reason not in FINAL and run.k < run.last:
+        if _looks_noisy(run, factors):  # then ask the cheap half of the fit before the factors
+            fit = yield from find_fit(fine, factors.allowance, factorise=False)
+            run.stages.append(fit.record)
+        if fit and _shows_noise(run, fit):
+            reason = Stop.INCONSISTENT
+        else:
+            reason = yield from run.follow(factorisations(run, factors), reason)
+    reason = _at_best(run, reason)
+    if not (reason in GAVE_UP or (damp and reason in (Stop.BUDGET, Stop.ROUNDING))):
+        return reason
+
+    best = run.now
+    if not (fit and (fit.settled or fit.spent)):
+        fit = yield from find_fit(fine, allowance(given.system, request.max_steps))
+        run.stages.append(fit.record)
+    if fit.spent and not (damp or given.rough) and _shows_noise(run, fit):
+        return _end_at(run, fit) if norm(fit.r) < best.plain else Stop.UNFITTED
+    if not (fit.contradicts or (fit.settled and (damp or reason is Stop.INCONSISTENT))):
+        return Stop.STALLED if reason is Stop.INCONSISTENT or built_in(given.phi) else reason
+    task = free_of_units(fine._replace(system=fit.system, reference=fit.system.b).damped(damp))
+    run.move_to(task._replace(rough=False), np.zeros(task.system.n))
+    reason = yield from _solve_for_fit(request, run, fit)
+    if damp:  # u takes up the part that was left out
+        u = (fine.system.whole_b - fit.system.b)[: given.system.measured] / damp
+        run.move_to(given, run.now.state.x_dual + np.append(np.zeros(fine.system.n), u))
+        if best.misfit < run.now.misfit:
+            run.now = best
+        return run.verdict() or (reason if reason is Stop.BUDGET else Stop.STALLED)
+    if reason not in (Stop.CONVERGED, Stop.ROUNDING):
+        return reason
+    met = given.system.misfit(run.now.state.x) <= given.goal
+    return Stop.CONVERGED if met else Stop.INCONSISTENT
+
+
+def _looks_noisy(run: Run, factors: Factors) -> bool:
+    """Tell whether momentum has run away or left a large residual, with dear factors to come."""
+    task, now, best = run.task, run.now.misfit, run.best.misfit
+    dear = TYPICAL_COUNT / factors.count * factors.worst > CHEAP_SPARSE
+    if factors.affordable and not getattr(bare(task.phi), "_bounded", False):
+        return False  # one factor will tell
+    if not (dear and run.stages) or task.system.damp or task.rough:
+        return False
+    return not now < RUN_AWAY * best or best > NOISY * task.system.b_norm
+
+
+def _shows_noise(run: Run, fit: Fit) -> bool:
+    """Tell whether the fit leaves a residual, or has hardly lowered it with all its work."""
+    return fit.contradicts or (fit.spent and norm(fit.r) > NOISE_SHARE * run.best.plain)
+
+
+def _end_at(run: Run, fit: Fit) -> Stop:
+    """Go to the x of a fit that has not settled. Its x* need not be in the range of Aᵀ."""
+    if isinstance(phi := bare(run.task.phi), Sparse) and built_in(phi):
+        run.move_to(run.task, dual(run.task.system.native(fit.x), phi.lam))
+    return Stop.UNFITTED
+
+
+def _solve_for_fit(request: Request, run: Run, fit: Fit) -> Course[Stop]:
+    """Follow the plan for a task whose b is the fit, and so has a solution.
+
+    No x near a bound that the fit presses on fits as well, so x* would have to grow without limit
+    to keep an entry there. It is better to pin those entries, and to add the pressure at the end.
+    """
+    if fit.spent:
+        return _end_at(run, fit)
+    task, phi, held = run.task, bare(run.task.phi), fit.pressure != 0
+    damp, z = task.system.damp, run.now.state.x_dual
+    if built_in(phi) and fit.x_dual is not None and not (typical_lam(phi) or damp or task.rough):
+        run.move_to(task, z := fit.x_dual)  # it minimises this φ too
+    lam = getattr(phi, "lam", 0.0)
+    if pins := built_in(phi) and held.any() and not run.verdict():
+        pinned = task.undamped()._replace(phi=fit.pinned(lam))
+        run.move_to(task._replace(phi=pinned.damped(damp).phi), z)
+    factors = Factors(run.task, allowance(task.system, request.max_steps))
+    stages = itertools.chain(_iterations(request, run, factors), factorisations(run, factors))
+    reason = _at_best(run, (yield from run.follow(stages)))
+    if pins:
+        z = run.now.state.x_dual.copy()
+        needed = (np.abs(z[: len(held)]) + np.abs(fit.x) + lam)[held] / np.abs(fit.pressure[held])
+        z[: len(held)] += fit.pressure * (1 / damp**2 if damp else 2 * needed.max())
+        run.move_to(task, z)
+    run.doubt = max(run.doubt, fit.doubt)
+    return Stop.STALLED if reason in GAVE_UP else reason

@@ -6,6 +6,7 @@ For Euclidean φ without bounds the answer is A⁺b, whatever the rank.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 from .._numbers import EPS, Array, norm
 from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
 from .._system.phi import record
+from .._system.system import System
 from ..methods import State
 from .hessian import LEAST_MU, Hessian
 from .inverse import REFINEMENTS, Inverse
@@ -81,9 +83,9 @@ class Direct(Stage):
         else:
             self.outcome = Stop.ROUNDING
 
-    def residual(self, state: State) -> Array:
+    def residual(self) -> Array | None:
         """Return the residual that the step has left."""
-        return super().residual(state) if self.r is None else self.r
+        return self.r
 
     def _least_norm(self, hessian: Callable[[], Hessian]) -> None:
         """Refine Aᵀ(AAᵀ)⁻¹b while that makes progress. Its residual shows whether it is right."""
@@ -135,3 +137,10 @@ class Svd(Direct):
         U, values, V = np.linalg.svd(B.toarray() if sparse.issparse(B) else B, full_matrices=False)
         rank = np.count_nonzero(values > RANK * values[0])
         return U[:, :rank], values[:rank], V[:rank]
+
+
+def svd_work(system: System) -> float:
+    """Return m·n·min(m, n), or infinity if A cannot be decomposed."""
+    if not system.stored or system.damp:
+        return math.inf
+    return math.prod(system.shape) * min(system.shape)

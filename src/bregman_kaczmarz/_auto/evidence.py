@@ -7,6 +7,7 @@ moves it again; but a gap in the singular values makes it rest too. So each chec
 
 from __future__ import annotations
 
+import enum
 import itertools
 import math
 from typing import NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 
 from .._numbers import Array, norm
 from .._solver.status import Verdict
+from ..recentring import Centre
 from .scaled import Scaled
 
 CAUTION, LUCK = 0.3, 16  # how far above the least a held-out misfit may be; see `_margin`
@@ -28,17 +30,31 @@ FAR, FAR_BY_PACE, FAR_BY_FIT = 0.25, 4, 5
 FEW_UNKNOWNS = 0.8  # fitted over held-out misfit, above which x is too stiff to follow noise
 
 
-class Level(NamedTuple):
-    """A damp, the squared errors of the held-out rows, their mean on the others, and x.
+class End(enum.Enum):
+    """Why the levels end."""
 
-    The errors are relative to the mean square of b.
+    NOISE = enum.auto()  # predictions have got worse again, or nothing gets better
+    EXACT = enum.auto()  # the held-out rows are predicted exactly
+    FITTED = enum.auto()  # the other rows are fitted exactly, and they are not
+    SPENT = enum.auto()
+
+
+class Level(NamedTuple):
+    """At one damp: the squared errors of the held-out rows, their mean on the others, and x.
+
+    The errors are relative to the mean square of b. `centre` and `z` serve to go on from there.
     """
 
-    damp: float
     errors: Array
     fitted: float
     x: Array
-    z: Array  # x* and u
+    centre: Centre
+    z: Array
+
+    @property
+    def damp(self) -> float:
+        """That damp."""
+        return self.centre.damp
 
     @property
     def held_out(self) -> float:
@@ -100,7 +116,7 @@ def _met_a_floor(levels: list[Level]) -> bool:
     return _best(levels).held_out < CLOSE**2 and max(powers, default=0) > QUICK
 
 
-def judge(levels: list[Level], end: str, A: Scaled) -> tuple[Verdict, Level]:
+def judge(levels: list[Level], end: End, A: Scaled) -> tuple[Verdict, Level]:
     """Weigh the levels, given why they end; return the verdict and the level nearest to it."""
     margin = _margin(levels, _hidden(levels, A))
     k = next(k for k, level in enumerate(levels) if level.held_out <= margin)
@@ -109,15 +125,15 @@ def judge(levels: list[Level], end: str, A: Scaled) -> tuple[Verdict, Level]:
         _interpolated(levels, k, margin),
         math.sqrt(_best(levels).held_out),
     )
-    if end == "exact":
+    if end is End.EXACT:
         damp = 0.0
     if rest := _rest_far_from(levels[: k + 1], A.columns):
-        if end == "exact" or chosen.fitted > FEW_UNKNOWNS * chosen.held_out:
+        if end is End.EXACT or chosen.fitted > FEW_UNKNOWNS * chosen.held_out:
             return Verdict(damp, "disagree", rest.damp), chosen
         return Verdict(rest.damp, "disagree", damp), rest
-    if end == "spent":
+    if end is End.SPENT:
         return Verdict(damp, "spent"), chosen
-    if end == "interpolated" and not _met_a_floor(levels):
+    if end is End.FITTED and not _met_a_floor(levels):
         best = _best(levels)
         rise = _rise(levels) if levels[-1].held_out > best.held_out + _luck(best) / 2 else 0.0
         if rise <= SURE:

@@ -16,6 +16,7 @@ from .kernels import column_counts
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
 CROWDED = 0.15  # the share of entries from which BLAS beats sparse products
 FEW = 5000  # entries up to which the fill is not worth finding out
+BAND_WORK = 2e8  # of factorising a band that is still narrow
 FAINT = 1e-30  # an entry far below what an incomplete factorisation keeps
 LONG = 3  # times √side: a line with more entries fills less if it is eliminated last
 
@@ -61,6 +62,15 @@ def spans(A: Matrix) -> Indices:
     ends = A.indptr[1:][lengths > 0] - 1
     apart: Indices = A.indices[ends] - A.indices[ends + 1 - lengths[lengths > 0]]
     return apart
+
+
+def banded(system: System, gram: bool = False) -> bool:
+    """Tell whether A is a narrow band; or with `gram`, whether AᵀA may be one instead."""
+    if system.width == 2:
+        return False
+    if gram and system.m > system.n:  # rows of a short span give it a band
+        return system.n * float(spans(system.A).max()) ** 2 <= BAND_WORK
+    return narrow_band(system.A) is not None
 
 
 def estimate(system: System) -> Factor:

@@ -3,141 +3,127 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-import threading
 import time
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._numbers import EPS, Array, norm
+from .._solver.course import Course
 from .._solver.observer import Observer
 from .._solver.result import StageRecord
-from .._solver.run import Run
+from .._solver.run import FINAL, Run
 from .._solver.stage import Stop, Task, at_rest, in_own_units
-from .._system.phi import bare, built_in, typical_lam
+from .._system.phi import bare
 from .._system.system import System
-from ..potentials import Euclidean, Potential, Sparse
-from .lineup import FINAL, Lineup
-from .moving import dual
-from .plan import svd_work
+from ..potentials import Euclidean, Sparse
+from .direct import svd_work
+from .factors import Factors
+from .plan import factorisations, iterations
 from .scaled import EVIDENCE, Scaled
 
-MARGIN = 0.01  # a fit that gets this far below the target may end there
+GOAL_SHARE = 0.01  # a fit that gets this far below the goal may end there
 ACTIVE_SET_WORK = 3e8  # m·n·min(m, n), up to which hundreds of dense solves are affordable
-PRESSED = 1e3  # a slope this many times the error in the slopes holds an entry to its bound
+CLEAR_SLOPE = 1e3  # times the error in the slopes: such a slope holds an entry to its bound
 
 
-class Fit:
-    """Minimises ‖Ax − b‖ within φ's bounds. The rows keep the weights that the caller gave them.
+class Fit(NamedTuple):
+    """An x of least ‖Ax − b‖ within φ's bounds. The rows keep the weights that they were given.
 
     Attributes
     ----------
     system : System
-        The system with b replaced by the best Ax.
-    settled, contradicts : bool
-        Whether the fit was found; and whether its residual is far above rounding too.
-    spent : bool
-        Whether the search has used up the work allowed for one call.
+        The system with b replaced by that Ax, which leaves the residual `r`.
     x_dual : ndarray of shape (n,) or None
         The x* for Euclidean φ within the bounds, if the search has kept it in the range of Aᵀ.
+    pressure : ndarray of shape (n,)
+        Aᵀr on the entries that it holds to a bound in every best fit, and 0 elsewhere.
+    settled, contradicts, spent : bool
+        Whether the fit was found; whether its residual is far above rounding too; and whether
+        the search has used up the work allowed for one call.
     """
 
-    def __init__(
-        self, given: System, phi: Potential, target: float, cancelled: threading.Event,
-        allowance: float, only_iterate: bool = False,
-    ) -> None:  # fmt: skip
-        clock, self.given, phi = time.perf_counter(), given, bare(phi)
-        self.box = (
-            Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
-        )
-        task = in_own_units(Task(given, self.box, MARGIN * target))
-        unseen = Observer(given, 1.0, cancelled)
-        run = Run(task, at_rest(0, np.zeros(given.n), self.box), unseen, math.inf)
-        rng = functools.partial(np.random.default_rng, 0)
-        reason = Lineup(run, rng, allowance, fitting=True, only_iterate=only_iterate).follow()
-        self.settled = reason in FINAL
-        if not self.settled:
-            run.fall_back()
-        self.doubt = run.doubt
-        self.x_dual = run.now.state.x_dual if run.now.sound else None
-        self.A = Scaled(given, np.ones(given.m))
-        self._take(run.now.state.x)
-        self.small = svd_work(given) <= ACTIVE_SET_WORK
-        if self.box._bounded and self.small and not only_iterate and norm(self.r) > task.goal:
-            # An entry that rests at a bound without pressure hints at ill-conditioning.
-            at_bound = (self.x == self.box.lower) != (self.x == self.box.upper)
-            if not self.settled or (at_bound & (self.pressure() == 0)).any():
-                self._by_active_set()
-        self.contradicts = self.settled and norm(self.r) > EVIDENCE * self.A.rounding(self.x)
-        self.settled |= norm(self.r) <= target
-        self.spent = reason is Stop.BUDGET and not self.settled
-        self.record = StageRecord("fit", 0, time.perf_counter() - clock)
+    x: Array
+    box: Euclidean
+    system: System
+    r: Array
+    x_dual: Array | None
+    pressure: Array
+    settled: bool
+    contradicts: bool
+    spent: bool
+    doubt: float
+    record: StageRecord
 
-    def _take(self, x: Array) -> None:
-        self.x, self.system = x, self.given.with_rhs(self.given.times(x))
-        self.r = self.given.b - self.system.b
+    def pinned(self, lam: Array | float) -> Sparse:
+        """Return the potential with this λ, and with the entries under pressure fixed."""
+        held, lower, upper = self.pressure != 0, self.box.lower, self.box.upper
+        return Sparse(lam, lower=np.where(held, self.x, lower), upper=np.where(held, self.x, upper))
 
-    def _by_active_set(self) -> None:
-        """Try to better x by Stark and Parker's method, which is slow but needs no Gram matrix."""
-        from scipy.optimize import lsq_linear
 
-        given, n = self.given, self.given.n
-        lower, upper = np.full(n, self.box.lower), np.full(n, self.box.upper)
-        free, size = lower < upper, given.misfit(self.x)  # SciPy's threshold is absolute
-        A = (given.A.toarray() if sparse.issparse(given.A) else given.A) / self.A.columns
-        rest, unit = given.residual(np.where(free, 0, lower)) / size, self.A.columns[free] / size
-        found = lsq_linear(A[:, free], rest, (lower[free] * unit, upper[free] * unit), "bvls", EPS)
-        x = lower.copy()
-        x[free] = np.where(
-            found.active_mask, np.copysign(np.inf, found.active_mask), found.x / unit
-        )
-        x = np.clip(x, lower, upper)
-        # A huge x can fit better by rounding errors alone.
-        if given.misfit(x) + EVIDENCE * (self.A.rounding(x) - 2 * self.A.rounding(self.x)) <= size:
-            self._take(x)
-            self.x_dual, self.settled = None, self.settled or found.success
+def find_fit(task: Task, allowance: float, factorise: bool = True) -> Course[Fit]:
+    """Fit the system of a task without a damp, by the default's own stages."""
+    clock, given, phi = time.perf_counter(), task.system, bare(task.phi)
+    box = Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
+    own = in_own_units(Task(given, box, GOAL_SHARE * task.goal, fitting=True))
+    run = Run(own, at_rest(0, np.zeros(given.n), box), Observer(given, 1.0))
+    factors = Factors(own, allowance)
+    stages = iterations(run, factors, functools.partial(np.random.default_rng, 0))
+    if factorise or not factors.possible:
+        stages = itertools.chain(stages, factorisations(run, factors))
+    reason = yield from run.follow(stages)
+    if reason not in FINAL:
+        run.fall_back()
+    x, A = run.now.state.x, Scaled(given, np.ones(given.m))
+    x_dual, settled = run.now.state.x_dual if run.now.sound else None, reason in FINAL
+    pressure = _pressure(A, box, x)
+    if (
+        factorise
+        and box._bounded
+        and svd_work(given) <= ACTIVE_SET_WORK
+        and run.now.plain > own.goal
+    ):
+        # An entry that rests at a bound without pressure hints at ill-conditioning.
+        loose = ((x == box.lower) != (x == box.upper)) & (pressure == 0)
+        if (loose.any() or not settled) and (better := _by_active_set(A, box, x)) is not None:
+            x, x_dual, settled, pressure = better, None, True, _pressure(A, box, better)
+    system = given.with_rhs(given.times(x))
+    r = given.b - system.b
+    contradicts = settled and norm(r) > EVIDENCE * A.rounding(x)
+    settled |= norm(r) <= task.goal
+    spent, seconds = reason is Stop.BUDGET and not settled, time.perf_counter() - clock
+    return Fit(
+        x, box, system, r, x_dual, pressure * contradicts, settled, contradicts, spent, run.doubt,
+        StageRecord("fit", 0, seconds),
+    )  # fmt: skip
 
-    def start(self, task: Task) -> Array:
-        """Return the fit's own x* if it minimises the task's φ too, and else x* = 0."""
-        same_phi = built_in(task.phi) and not typical_lam(task.phi) and not task.system.damp
-        if same_phi and self.x_dual is not None and not task.rough:
-            return self.x_dual
-        return np.zeros(task.system.n)
 
-    def dual(self, phi: Potential) -> Array:
-        """Return an x* of the fit's x for a built-in φ. It need not be in the range of Aᵀ."""
-        return dual(self.given.native(self.x), getattr(bare(phi), "lam", 0.0))
+def _pressure(A: Scaled, box: Euclidean, x: Array) -> Array:
+    if not box._bounded:
+        return np.zeros(len(x))
+    slope = A.transposed_times(A.b - A.times(x))
+    outwards = np.where(slope > 0, x >= box.upper, x <= box.lower)
+    steepness = np.abs(slope) / A.columns
+    error = max(steepness[~outwards].max(initial=0), A.rounding(x) / math.sqrt(len(A.b)))
+    return np.where(outwards & (steepness > CLEAR_SLOPE * error), slope, 0)
 
-    def pressure(self) -> Array:
-        """Return Aᵀr on the entries that it holds to a bound in every best fit, and 0 elsewhere.
 
-        No x near those bounds fits as well, so x* would have to grow without limit to keep
-        the entries there. It is better to pin them, and to add a multiple of this at the end.
-        """
-        slope = self.given.transposed_times(self.r)
-        outwards = np.where(slope > 0, self.x >= self.box.upper, self.x <= self.box.lower)
-        steepness = np.abs(slope) / self.A.columns
-        error = max(
-            steepness[~outwards].max(initial=0), self.A.rounding(self.x) / math.sqrt(self.given.m)
-        )
-        return np.where(outwards & (steepness > PRESSED * error), slope, 0)
+def _by_active_set(A: Scaled, box: Euclidean, x: Array) -> Array | None:
+    """Try to better x by Stark and Parker's method, which is slow but needs no Gram matrix."""
+    from scipy.optimize import lsq_linear
 
-    def pinned(self, phi: Potential, held: Array) -> Potential:
-        """Return φ with the `held` entries fixed where the fit has them."""
-        if not (isinstance(phi, Sparse) and held.any()):
-            return phi
-        lower, upper = np.where(held, self.x, phi.lower), np.where(held, self.x, phi.upper)
-        return Sparse(phi.lam, lower=lower, upper=upper)
-
-    def only_dual(self, free: Array, lam: Array | float) -> Array | None:
-        """If the `free` columns are independent, x is the only best fit: return an x* for those."""
-        if not (self.small and free.any()):
-            return None
-        B, wanted = self.given.A[:, free], dual(self.x, lam)[free]
-        y, _, rank, _ = np.linalg.lstsq((B.toarray() if sparse.issparse(B) else B).T, wanted)
-        if rank < len(wanted):
-            return None
-        z = self.given.transposed_times(y)
-        z[free] = wanted
-        return z
+    given = A.system
+    lower, upper = np.full(given.n, box.lower), np.full(given.n, box.upper)
+    free, size = lower < upper, given.misfit(x)  # SciPy's threshold is absolute
+    B = (given.A.toarray() if sparse.issparse(given.A) else given.A) / A.columns
+    rest, unit = given.residual(np.where(free, 0, lower)) / size, A.columns[free] / size
+    found = lsq_linear(B[:, free], rest, (lower[free] * unit, upper[free] * unit), "bvls", EPS)
+    y = lower.copy()
+    y[free] = np.where(found.active_mask, np.copysign(np.inf, found.active_mask), found.x / unit)
+    y = np.clip(y, lower, upper)
+    # A huge y can fit better by rounding errors alone.
+    better = given.misfit(y) + EVIDENCE * (A.rounding(y) - 2 * A.rounding(x)) <= size
+    return y if better and found.success else None

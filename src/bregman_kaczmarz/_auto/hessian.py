@@ -41,7 +41,7 @@ class Hessian(Scaled):
             return self.times(self.weigh(weights, self.transposed_times(p))) + mu * p
 
         operator = LinearOperator((len(self.b),) * 2, product, dtype=float)
-        left = int((self.budget() - self.work) / (2 * self.system.product_cost))
+        left = int((self.system.budget - self.work) / (2 * self.system.product_cost))
         most = max(min(left, CG_STEPS * len(self.b)), 1)
         return lambda g: cg(operator, g, rtol=rtol, maxiter=most)[0]
 

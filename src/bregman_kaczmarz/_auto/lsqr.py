@@ -7,8 +7,7 @@ import math
 from .._numbers import norm
 from .._solver.stage import Stage, Stop, Task, at_rest
 from ..methods import State
-from .newton import STUCK
-from .scaled import EVIDENCE, Scaled
+from .scaled import EVIDENCE, ROUNDINGS, Scaled
 
 OUT_OF_ITERATIONS = 7  # LSQR's code for that
 MARGIN = 0.01  # its tests are on norms that it estimates, and lenient for a large ‖A‖
@@ -19,10 +18,10 @@ class Lsqr(Stage):
 
     name, limit = "lsqr", 1
 
-    def __init__(self, task: Task, start: State, allowance: float) -> None:
+    def __init__(self, task: Task, start: State, budget: float) -> None:
         super().__init__(task, start)
         self.A = Scaled(task.system, task.scales)
-        self.most = math.ceil(min(self.A.budget(), allowance) / (2 * task.system.product_cost))
+        self.most = math.ceil(budget / (2 * task.system.product_cost))
 
     def step(self) -> None:
         """Iterate until the goal is met, or no x would fit better."""
@@ -41,7 +40,7 @@ class Lsqr(Stage):
             self.outcome = Stop.BUDGET
         elif norm(r) <= EVIDENCE * rounding:
             self.outcome = Stop.ROUNDING
-        elif steepness <= STUCK * (accuracy / MARGIN * norm(r) + rounding):
+        elif steepness <= ROUNDINGS * (accuracy / MARGIN * norm(r) + rounding):
             self.outcome = Stop.INCONSISTENT
         else:  # a short column has not been heard
             self.outcome = Stop.STALLED

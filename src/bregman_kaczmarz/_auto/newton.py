@@ -25,7 +25,7 @@ from .._system.phi import record, search, undamped
 from ..methods import State
 from .hessian import LEAST_MU, Hessian
 from .moving import feasible, primal
-from .scaled import EVIDENCE
+from .scaled import EVIDENCE, ROUNDINGS
 
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
 INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of the gain, or of rounding
@@ -41,7 +41,6 @@ BOLD, WARY, RETREAT = 0.1, 0.3, 3.0  # factors on μ after an easy step, any oth
 # The end.
 PROGRESS = 0.5  # a step counts as progress if it leaves at most this share of r, or of its slope
 PATIENCE = 4  # steps at the least μ without progress
-STUCK = 100  # times its rounding: a residual that stays above this is not rounding's fault
 STATIONARY = 1e-12  # the mean cosine between r and the columns, at a least-squares solution
 DRIFT = 1e-9  # of ‖x‖: the most rounding in Aᵀw that leaves x* in the range of Aᵀ
 
@@ -77,7 +76,7 @@ def minimise_psi(
         x, moving = primal(z, phi)
         r = r0 - A.times(x - x0)
         g, goal = r - mu * w, enough(r)
-        if t == 0 or norm(g) <= goal or A.work > A.budget():
+        if t == 0 or norm(g) <= goal or A.work > A.system.budget:
             return Descent(w, z, count)
         rtol = min(LOOSEST, max(goal / norm(g), TIGHTEST))
     return Descent(w, z, FAILED)
@@ -116,7 +115,7 @@ class Newton(Stage):
     def _residual(self, x: Array) -> Array:
         return self.A.b - self.A.times(x)
 
-    def residual(self, state: State) -> Array:
+    def residual(self) -> Array | None:
         """Return the residual that the step has left."""
         return self.r / self.A.scales
 
@@ -150,7 +149,7 @@ class Newton(Stage):
     def _judge(self, gain: float, at_least_mu: bool) -> Stop | None:
         """Tell a plateau from the end."""
         r, rounding = norm(self.r), self._rounding()
-        met = self.task.misfit(self.residual(self.now)) <= self.task.goal
+        met = self.task.misfit(self.r / self.A.scales) <= self.task.goal
         if r <= rounding or (met and r <= FULL_ACCURACY * norm(self.A.b)):
             return Stop.ROUNDING
         slope = self._steepness(self.slope)
@@ -168,8 +167,8 @@ class Newton(Stage):
         elif at_least_mu:
             self.idle += 1
         if self.idle >= PATIENCE:
-            return Stop.STALLED if r > STUCK * rounding else Stop.ROUNDING
-        return Stop.BUDGET if self.A.work > self.A.budget() else None
+            return Stop.STALLED if r > ROUNDINGS * rounding else Stop.ROUNDING
+        return Stop.BUDGET if self.A.work > self.A.system.budget else None
 
     def _steepness(self, slope: Array) -> float:
         """Measure Aᵀr column by column, or a short one could not be heard beside a long one."""
@@ -183,7 +182,7 @@ class DampedNewton(Stage):
     `A` is without the damp. `z` holds x* and then u, and `seen` is the residual after a step.
     """
 
-    position = 0  # a step is a whole sweep
+    position, limit = 0, MOST_STEPS  # a step is a whole sweep
 
     def __init__(self, task: Task, z: Array, A: Hessian, factor_cost: float) -> None:
         super().__init__(task, at_rest(0, z, task.phi))

@@ -1,111 +1,131 @@
-"""Which stages the default method tries, in order. Each runs only if those before it failed."""
+"""The stages that the default tries, in order. Each runs only if those before it have failed."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 
-from .._solver.stage import NOISY, Task
+import numpy as np
+
+from .._options import Method
+from .._solver.block_sweeps import default_sweeps
+from .._solver.named import named_stage
+from .._solver.run import Run
+from .._solver.stage import FULL_ACCURACY, NOISY, Stage, Task
 from .._system import costs
 from .._system.phi import built_in, typical_lam
-from .._system.system import System
-from .choice import Factors
-from .fill import narrow_band, spans
+from ..sketches import AnySketch
+from .direct import Direct, Svd, svd_work
+from .factors import CHEAP, COUNTING_PASSES, TRIAL_PASSES, Factors
+from .interior import Interior
+from .lsqr import Lsqr
+from .newton import Newton
+from .path import ToGoal
+from .recentred import Fitting, Recentred
+from .support import Support
 
-# Work of factorising that goes before iterating to the goal. On exact data a sparse A gets more:
-# it is often ill-conditioned, and a factor shows errors in x that the residual hides.
-CHEAP, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
-FACTORS = 20  # in a typical run of interior-point or Newton steps
 # Times the adaptive step. If a row's large entries rest, the exact step has the small ones meet the
 # equation alone, which throws x* far out. With this limit, CT takes fewer passes than with either.
-REACH = 20.0
+LONGEST_STEP = 20.0
 SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
+BRIEF_PASSES = 100  # the most that sweeps may take in place of a factor that is affordable
+REM = Method("rem")
 
 
-def plan(task: Task, factors: Factors, fitting: bool) -> Iterator[str]:
-    """Yield the names of the stages. When `fitting`, the least residual is all that is wanted."""
-    system, sparse_x = task.system, typical_lam(task.phi) > 0
-    tall, small, real = system.m >= system.n, system.entries < costs.SMALL, system.width == 1
-
-    if not built_in(task.phi):  # only sweeps serve any potential
-        if task.rough:
-            yield "path"
-        elif system.damp:
-            yield "recentred"
-        return
-
-    # First what is cheap and may well do. Momentum needs a system that all but has a solution.
+def iterations(
+    run: Run, factors: Factors, rng: Callable[[], np.random.Generator],
+    sketch: AnySketch | None = None,
+) -> Iterator[Stage]:  # fmt: skip
+    """Yield the stages that need no factor of all of A. With a sketch, row steps go first."""
+    task, system = run.task, run.task.system
+    known, small = built_in(task.phi), system.entries < costs.SMALL
+    # Momentum needs a system that all but has a solution.
     near_exact = not task.rough or (task.evenness > 0 and task.goal < NOISY * system.b_norm)
-    if near_exact and sparse_x and system.dense:
-        if small:
-            yield "rem"
-        if real and not system.damp and not (tall and small):
-            yield "support"
+    sparse_x = near_exact and system.dense and typical_lam(task.phi) > 0 and known
 
-    # Then iterations, for as long as they promise to be quicker than factors.
-    if near_exact and _worth_a_trial(factors, fitting or task.rough):
-        yield "trial"
-    if near_exact and not _cheap(factors, fitting or task.rough):
-        if system.damp or (fitting and (system.stored or not task.linear)):
-            yield "recentred"
-        elif not fitting:
-            yield "sweep"
+    stage: Stage
+    if sketch is not None or (sparse_x and small):
+        stage = rows = named_stage(task, run.restart(), REM, sketch, rng())
+        if known:
+            trial = TRIAL_PASSES * (rows.sweep + costs.TURN / rows.cost)
+            stage.limit = int(min(trial, _row_steps(run, factors, Newton.limit)))
+        yield _until_the_last_step(run, stage) if not known else stage
+    if sparse_x and system.width == 1 and not system.damp and not (small and system.m >= system.n):
+        yield Support(task, run.restart())
+    if not known and not task.rough:
+        yield _until_the_last_step(run, _sweeps(run, task, rng()))
+    elif known and near_exact and factors.worst > CHEAP:
+        yield from _racing_sweeps(run, factors, rng)
     if task.rough:
-        yield "path"
-
-    # Then factors, to full accuracy; or products, if there is no room for a factor.
-    if factors.possible:
-        if tall or (task.linear and not fitting):
-            yield "direct"
-        if real and not task.linear and not fitting:
-            yield "interior"
-        yield "newton"
-    elif task.linear and not system.damp:
-        yield "lsqr"
-    elif not fitting:
-        yield "newton"
-    if (tall or task.linear) and svd_work(system) <= min(SVD_WORK, factors.allowance):
-        yield "svd"
+        row_steps = _row_steps(run, factors, Newton.limit)
+        yield ToGoal(task, run.restart(pulled=True), factors, rng(), row_steps)
 
 
-def reach(task: Task) -> float:
-    """Allow exact steps where they save passes, at kinks, and are cheap, on real sparse rows."""
+def _racing_sweeps(
+    run: Run, factors: Factors, rng: Callable[[], np.random.Generator]
+) -> Iterator[Stage]:
+    """Yield sweeps that go on for as long as they promise to be quicker than the factors."""
+    task, most_passes = run.task, float(COUNTING_PASSES)
+    if task.fitting and task.linear and not task.system.stored:  # that is for LSQR
+        return
+    if factors.affordable:  # then they must be as accurate as a factor, too
+        if not factors.worth_sparing:
+            return
+        task = task._replace(goal=min(task.goal, FULL_ACCURACY * task.system.b_norm))
+        most_passes = BRIEF_PASSES
+    stage: Stage
+    if task.fitting:  # no Newton steps without a factor come after these
+        stage, most_passes = Fitting(task, run.restart(), rng(), factors.budget), math.inf
+    else:
+        stage = _sweeps(run, task, rng())
+    usual = stage.limit / stage.sweep
+    stage.pays, stage.refines = factors.race(stage.cost, most_passes, usual), factors.affordable
+    stage.limit = int(min(_row_steps(run, factors, 0), sys.maxsize))
+    yield stage
+
+
+def _sweeps(run: Run, task: Task, rng: np.random.Generator) -> Stage:
     system = task.system
-    cheap = system.stored and not system.dense and system.height == 1
-    return REACH if cheap and not (task.linear or system.damp) else 1.0
+    if system.damp:
+        return Recentred(task, run.restart(pulled=True), rng, system.damp)
+    # Exact steps save passes at kinks, and are cheap on real sparse rows.
+    exact = system.stored and not system.dense and system.height == 1 and not task.linear
+    return default_sweeps(task, run.restart(), rng, LONGEST_STEP if exact else 1.0)
 
 
-def _worth_a_trial(factors: Factors, inexact: bool) -> bool:
-    """Tell whether `_cheap` would make or count a sparse factor that a few sweeps might spare."""
-    system = factors.system
-    if system.dense or system.damp or inexact or not system.stored or factors.count > 1:
-        return False
-    if system.family:  # one factor serves all right-hand sides
-        return False
-    goes_first = factors.worst <= CHEAP_ONCE or system.entries < costs.SMALL
-    if not goes_first or factors.worst <= CHEAP or _banded(system):
-        return False
-    if system.m > system.n and system.width == 1:  # rows of a short span give AᵀA a band
-        return system.n * float(spans(system.A).max()) ** 2 > CHEAP_SPARSE
-    return True
+def factorisations(run: Run, factors: Factors) -> Iterator[Stage]:
+    """Yield the stages that see all of A at once: by a factor if there is room, or by products."""
+    task, system = run.task, run.task.system
+    if not built_in(task.phi):  # Newton steps must know φ
+        return
+    tall = system.m >= system.n
+    if factors.possible:
+        least_norm = task.linear and not task.fitting
+        if tall or least_norm:
+            yield Direct(task, run.restart(), factors.hessian if least_norm else None)
+        hessian = None
+        if system.width == 1 and not (task.linear or task.fitting):
+            yield Interior(task, run.restart(), hessian := factors.hessian())
+        yield Newton(task, run.restart(), hessian or factors.hessian())  # A is ordered only once
+    elif task.linear and not system.damp:
+        yield Lsqr(task, run.restart(), factors.budget)
+    elif not task.fitting:
+        yield Newton(task, run.restart(), factors.hessian())
+    if (tall or task.linear) and svd_work(system) <= min(SVD_WORK, factors.allowance):
+        yield Svd(task, run.restart())
 
 
-def _cheap(factors: Factors, inexact: bool) -> bool:
-    """Tell whether factorising is so cheap that iterating is not worth a try."""
-    system = factors.system
-    if system.dense or system.damp or inexact:
-        return factors.worst <= CHEAP
-    limit = CHEAP_ONCE if factors.count == 1 else CHEAP_SPARSE
-    quick_to_count = system.entries < costs.SMALL or (factors.count == 1 and _banded(system))
-    return factors.worst <= limit or (quick_to_count and factors.cost <= limit)
+def _until_the_last_step(run: Run, stage: Stage) -> Stage:
+    """Give all of the caller's steps to a stage after which no other can come."""
+    if run.last < math.inf:
+        stage.limit = sys.maxsize
+    return stage
 
 
-def _banded(system: System) -> bool:
-    return system.stored and system.width == 1 and narrow_band(system.A) is not None
-
-
-def svd_work(system: System) -> float:
-    """Return m·n·min(m, n), or infinity if A cannot be decomposed."""
-    if not system.stored or system.damp:
-        return math.inf
-    return math.prod(system.shape) * min(system.shape)
+def _row_steps(run: Run, factors: Factors, least: int) -> float:
+    """Return the caller's steps without those kept for factors, if `least` remain."""
+    steps = max(run.last - run.k - Newton.limit, 0)
+    if least <= steps and run.task.goal > 0 and factors.allowed(factors.worst):
+        return steps
+    return math.inf

@@ -4,45 +4,40 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import sys
 import time
 
 import numpy as np
 
 from .._numbers import Array, dot, norm
 from .._solver.block_sweeps import default_sweeps, step_count
+from .._solver.course import Course
 from .._solver.stage import Pulled, Stage, Stop, Task, at_rest, in_range
 from .._solver.sweep_stage import Sweeps
-from .._system.phi import Weakened, bare, built_in, is_ours, record
+from .._system.phi import Weakened, bare, is_ours, record
 from ..methods import State
 from ..potentials import Sparse
-from ..recentring import Centre
-from .hessian import Hessian
-from .moving import dual, feasible, primal
+from ..recentring import Centre, Safeguard
+from .moving import dual, feasible
 from .newton import DampedNewton
-from .scaled import EVIDENCE, Scaled
+from .scaled import EVIDENCE, ROUNDINGS, Scaled
 
-# The inner damp, in norms of what one step sees. Beyond 1, a step all but solves its equation.
-FIRST_INNER, LEAST_INNER, MOST_INNER = 0.4, 1e-7, 2.0
-RETUNE = 1.2  # the inner damp changes by at least this factor, since that costs part of a sweep
-FIRST_CHECK, PROGRESS = 32, 0.9  # of the safeguard: after so many moves, such a gain is due
-ROUNDINGS = 100  # a move and a residual within so many rounding errors will not get smaller
-OVERESTIMATE = 2  # the residuals that a sweep meets are up to so many times those that it leaves
+FIRST_INNER, LEAST_INNER, MOST_INNER = 0.4, 1e-7, 2.0  # the inner damp, over the `step_norm`
+LEAST_CHANGE = 1.2  # the inner damp changes by this factor or more, as that costs part of a sweep
+SEEN_PER_LEFT = 2  # the residuals that a sweep meets are up to so many times those that it leaves
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class _Saved(Pulled):
+class Saved(Pulled):
     """With all that is needed to go on."""
 
-    inner: State
     centre: Centre
+    inner: State
 
 
 class Recentred(Stage):
-    """Solves a damped task; or for one without a damp, makes ‖Ax − b‖ least within the bounds.
+    """Minimises φ(x) + ‖Ax − b‖²/(2·damp²), over the rows where `kept` is true.
 
-    Only the rows where `kept` is true count. A φ of the caller's has no λ to scale, so its
-    inner damp is the damp itself, and its sweeps are plain ones.
+    A φ of the caller's has no λ to scale, so its inner damp is the damp, and its sweeps are plain.
 
     Attributes
     ----------
@@ -54,198 +49,122 @@ class Recentred(Stage):
         The pull of the centre then, relative to the slope of φ.
     """
 
-    name, sound, limit = "sweep", False, sys.maxsize
-    least_gap = budget = math.inf
+    name, sound = "sweep", False
+    left = remaining = pull = least_gap = math.inf
+    at_rounding = will_move = False
 
     def __init__(
-        self, task: Task, start: State, rng: np.random.Generator, kept: Array | None = None
-    ) -> None:
+        self, task: Task, start: State, rng: np.random.Generator, damp: float,
+        kept: Array | None = None,
+    ) -> None:  # fmt: skip
         super().__init__(task, start)
-        self.plain, self.kept, damp = task.undamped(), kept, task.system.damp
-        self.n = n = self.plain.system.n
+        self.plain, self.kept, system = task.undamped(), kept, task.undamped().system
+        if not task.system.damp:  # then no x is to blame for b on an empty row
+            self.plain = task._replace(system=system.with_rhs(system.b))
+        self.n, self.safeguard = system.n, Safeguard()
         # On one block and for a linear problem, plain sweeps are conjugate gradients.
-        plain = not is_ours(task.phi) or (task.linear and step_count(task) == 1 and damp > 0)
-        self.step_norm = 0.0 if plain else step_norm(task)
-        if isinstance(start, _Saved):
-            self.centre = start.centre
-            level, inner = self._inner_task(), start.inner
+        recentres = is_ours(task.phi) and not (task.linear and step_count(task) == 1 and damp)
+        self.step_norm = step_norm(task) if recentres else 0.0
+        if isinstance(start, Saved):
+            self.centre, first, self.will_move = start.centre, start.inner, True
+            level = _inner_task(self.plain, self.centre, kept)
         else:
-            first = max(damp, FIRST_INNER * self.step_norm)
-            self.centre = Centre(start.x[:n], np.zeros(n), damp, first, first)
-            x_dual = in_range(start) if damp else np.append(start.x, np.zeros(task.system.measured))
-            level = self._inner_task()
-            inner = at_rest(start.k, self.centre.inner_point(x_dual), level.phi)
-        self.inner: Sweeps | DampedNewton = default_sweeps(level, inner, rng)
-        self.sweep, self.first = self.inner.sweep, self.k
-        self.x, self.left, self.remaining, self.pull = inner.x[:n], math.inf, math.inf, math.inf
-        self.since_move = int(isinstance(start, _Saved))
-        self._watch_anew()
+            inner = max(damp, FIRST_INNER * self.step_norm)
+            self.centre = Centre(start.x[: self.n], np.zeros(self.n), damp, inner, inner)
+            z, level = (
+                np.zeros(self.n + system.measured),
+                _inner_task(self.plain, self.centre, kept),
+            )
+            z[: len(start.x)] = in_range(start)
+            first = at_rest(start.k, self.centre.inner_point(z), level.phi)
+        self.inner: Sweeps | DampedNewton = default_sweeps(level, first, rng)
+        self.sweep, self.cost, self.limit = self.inner.sweep, self.inner.cost, self.inner.limit
+        self.x, self.passes = first.x[: self.n], 0
 
-    def _inner_task(self) -> Task:
-        q, task = self.centre.q, self.plain
-        if q < 1:
-            task = task._replace(phi=Weakened(task.phi, q))
-        return task.damped(self.centre.inner, self.kept)
-
-    def _watch_anew(self) -> None:
-        self.per_move, self.moves, self.at_rounding = 1, 0, False
-        self.next_check, self.least_change, self.least_then = FIRST_CHECK, math.inf, math.inf
-
-    @property
-    def damp(self) -> float:
-        """The damp of the problem itself."""
-        return self.centre.damp
-
-    @property
-    def cost(self) -> float:
-        """The work of the last sweep, or Newton step."""
-        return self.inner.cost
-
-    @property
-    def factored(self) -> bool:
-        """Whether Newton steps have taken the place of the sweeps."""
-        return isinstance(self.inner, DampedNewton)
-
-    def use_factors(self, A: Hessian, cost: float) -> None:
-        """Go on from the same centre with Newton steps, of which one factor has this cost."""
-        self.inner, self.sweep = DampedNewton(self.inner.task, self.inner.z, A, cost), 1
-
-    @property
-    def between_sweeps(self) -> bool:
-        """Whether a sweep has just ended."""
-        return self.inner.position == 0
-
-    def change_damp(self, damp: float) -> None:
-        """Go on, between two sweeps, with another damp."""
-        inner = self.centre.inner  # one that was large only beside a large damp falls with it
-        inner = max(inner * damp / self.damp, min(inner, FIRST_INNER * self.step_norm))
-        self._tune(damp, self._allowed(inner, damp))
-        self._watch_anew()
+    def tune(self, damp: float, inner: float) -> None:
+        """Go on, between two sweeps, with these damps."""
+        self.centre = self.centre.with_damps(damp, self._allowed(inner, damp), self.inner.z)
+        self.inner.turn_to(_inner_task(self.plain, self.centre, self.kept))
 
     def _allowed(self, inner: float, damp: float) -> float:
         return max(min(inner, MOST_INNER * self.step_norm), LEAST_INNER * self.step_norm, damp)
-
-    def _tune(self, damp: float, inner: float) -> None:
-        self.centre = self.centre.with_damps(damp, inner, self.inner.z)
-        self.inner.turn_to(self._inner_task())
 
     def batch(self, misfit: float) -> int:
         """Go to the end of the sweep, in parts if it is a long one."""
         return self.inner.batch(misfit)
 
-    def advance(self, count: int) -> None:
+    def turns(self, count: int) -> Course[None]:
         """Take `count` steps of one sweep."""
-        clock, inner = time.perf_counter(), self.inner
-        if inner.position == 0 and self.since_move >= self.per_move:
+        clock = time.perf_counter()
+        if self.inner.position == 0 and self.will_move:
             self._move()
-        inner.advance(count)
-        if inner.position == 0:
+        yield from self.inner.turns(count)
+        if self.inner.position == 0:
             self._take_stock()
         self.k, self.seconds = self.k + count, self.seconds + time.perf_counter() - clock
 
     def _move(self) -> None:
         centre = self.centre.moved_to(self.x, self.inner.z)
         wanted = self.inner.wanted_damp if isinstance(self.inner, DampedNewton) else centre.wanted
-        self.centre = centre._replace(wanted=self._allowed(wanted, self.damp))
-        self.since_move, self.moves = 0, self.moves + 1
-        if not 1 / RETUNE < self.centre.wanted / centre.inner < RETUNE:
-            self._tune(self.damp, self.centre.wanted)
-        self._safeguard()
-
-    def _safeguard(self) -> None:
-        """Double the sweeps for each move, unless the run has gained since half as many moves.
-
-        So either the moves and the residual go to 0, or each move is solved ever more exactly.
-        """
-        change = math.hypot(self.remaining, self.step_norm * norm(self.centre.move))
-        self.least_change = min(self.least_change, change)
-        if self.moves == self.next_check:
-            if not self.least_change < PROGRESS * self.least_then:
-                self.per_move *= 2
-            self.next_check, self.least_then = 2 * self.moves, self.least_change
+        self.centre = centre._replace(wanted=self._allowed(wanted, centre.damp))
+        if not 1 / LEAST_CHANGE < self.centre.wanted / centre.inner < LEAST_CHANGE:
+            self.tune(centre.damp, wanted)
 
     def _take_stock(self) -> None:
-        z, self.since_move = self.inner.z, self.since_move + 1
-        self.x = self.inner.primal()
-        self.left = self.centre.inner * norm(z[self.n :])
-        self.remaining = self.inner.seen / (1 if self.factored else OVERESTIMATE)
-        self.pull = self._pull(self.x)
-        rounding = ROUNDINGS * self.task.system.eps
-        still = norm(self.x - self.centre.x) <= rounding * norm(z[: self.n])
-        self.at_rounding = still and self.remaining <= rounding * self.task.system.b_norm
-
-    def _pull(self, x: Array) -> float:
-        """Compare the pull with the slope of φ along x. Both are taken times q, which may be 0."""
-        q, z = self.centre.q, self.inner.z[: self.n]
-        if q == 1 or not (moved := norm(x - self.centre.x)):
-            return 0.0
-        xx, phi = dot(x, x), bare(self.task.phi)
-        if isinstance(phi, Sparse):  # z − x would hold the pressure on the bounds too
-            sizes = np.abs(self.plain.system.native(x))
-            penalty = q * (dot(phi.lam, sizes) if np.ndim(phi.lam) else phi.lam * sizes.sum())
-        else:
-            penalty = max(dot(z, x) - xx, 0.0)
-        return (1 - q) * moved * math.sqrt(xx) / (q * xx + penalty) if xx else math.inf
+        z, system = self.inner.z[: self.n], self.plain.system
+        self.x, self.passes = self.inner.primal(), self.passes + 1
+        self.left = self.centre.inner * norm(self.inner.z[self.n :])
+        self.remaining = self.inner.seen / (SEEN_PER_LEFT if isinstance(self.inner, Sweeps) else 1)
+        self.moved = norm(self.x - self.centre.x)
+        self.pull = _pull(self.plain, self.centre, z, self.x, self.moved)
+        change = math.hypot(self.remaining, self.step_norm * self.moved)
+        self.will_move = self.safeguard.lets_move(change)
+        size = system.b_norm + self.step_norm * norm(z)
+        self.at_rounding = change <= ROUNDINGS * system.eps * size
 
     def estimate(self) -> float:
         """Guess the misfit from the last sweep."""
-        return max(self.remaining, self.pull * self.task.pull_weight)
+        return max(self.remaining, self.task.as_misfit(self.pull))
 
     def wants_look(self) -> bool:
         """See whether sweeps still pay, and look if the goal seems to be met."""
         if self.inner.position:
             return False
         system = self.task.system
-        gap = self.estimate() / max(self.task.goal, system.eps * system.b_norm)
-        self._judge_progress(gap)
-        return gap <= 1
+        goal = max(self.task.goal, system.eps * system.b_norm)
+        self._judge(self.estimate() / goal * (1 + self.pull))  # so that a large pull's fall counts
+        return self.estimate() <= goal
 
-    def _judge_progress(self, gap: float) -> None:
-        """Give way at the level of rounding, or if the rate at which this gap closes is poor."""
-        passes = (self.k - self.first) / self.sweep
+    def _judge(self, gap: float) -> None:
+        """Give way at the level of rounding, or if this gap to the goal closes too slowly."""
         if self.at_rounding and gap >= self.least_gap:
             self.outcome = Stop.STALLED
         self.least_gap = min(self.least_gap, gap)
-        if self.pays and not self.pays(passes, self.least_gap):
-            spent = passes * self.cost >= self.budget
-            self.outcome = Stop.BUDGET if spent else Stop.STALLED
-
-    def in_range(self) -> Array:
-        """Return the x* in the range of Aᵀ, and u."""
-        return self.centre.outer_point(self.inner.z)
+        if self.pays and not self.pays(self.passes, self.least_gap):
+            self.outcome = Stop.STALLED
 
     def state(self) -> State:
-        """Return the inner x with its own subgradient of φ, and the u of the task's damp."""
-        inner, centre, n = self.inner.state(), self.centre, self.n
-        x, x_dual = inner.x[:n], self.in_range()
-        x_dual[:n] = x + (inner.x_dual[:n] - x) / centre.q
-        if built_in(self.task.phi):  # without the rounding error that a small q magnifies
-            phi, system = record(self.plain.phi, n), self.plain.system
-            moves = np.repeat(system.native(x) != 0, system.width)
-            moves &= primal(inner.x_dual[:n], record(self.inner.task.undamped().phi, n))[1] > 0
-            x_dual[:n] = np.where(moves, dual(system.native(x), phi.lam), x_dual[:n])
-        now = at_rest(self.k, x_dual, self.task.phi)
-        excess = self._pull(x) * self.task.pull_weight
-        return _Saved(
-            self.k, now.x, x_dual, now.d, 0.0, 0.0, self.in_range(), excess, inner, centre
-        )
+        """Return the state for the task's own damp."""
+        return saved(self.task, self.centre, dataclasses.replace(self.inner.state(), k=self.k))
 
 
 class Fitting(Recentred):
-    """With q = 0 the sweeps make ‖Ax − b‖ least within the bounds. φ must be Euclidean."""
+    """With a damp of 0 the sweeps make ‖Ax − b‖ least within the bounds. φ must be Euclidean."""
 
-    def __init__(self, task: Task, start: State, rng: np.random.Generator) -> None:
-        super().__init__(task._replace(system=task.system.with_rhs(task.system.b)), start, rng)
+    def __init__(self, task: Task, start: State, rng: np.random.Generator, budget: float) -> None:
+        super().__init__(task, start, rng, 0.0)
         self.A, self.sound = Scaled(task.system, np.ones(task.system.m)), task.linear
         self.accuracy = max(task.goal / task.system.b_norm, ROUNDINGS * task.system.eps)
+        self.limit = self.sweep * math.ceil(budget / self.cost)
+        self.usual = self.limit / self.sweep
 
-    def _pull(self, x: Array) -> float:
-        """Guess how far Ax still is from the best fit, relative to b."""
-        return self.step_norm * norm(x - self.centre.x) / self.task.system.b_norm
+    def estimate(self) -> float:
+        """Guess how far Ax still is from the best fit."""
+        return max(self.remaining, self.step_norm * self.moved) if self.passes else math.inf
 
     def wants_look(self) -> bool:
         """See whether x has settled. A look is needed only then, or at the goal."""
-        if not self.between_sweeps:
+        if self.inner.position:
             return False
         gap = self.estimate() / self.task.system.b_norm / self.accuracy
         if gap <= 1 or self.at_rounding:
@@ -255,13 +174,52 @@ class Fitting(Recentred):
             gap = np.abs(slope / self.A.columns).max() / (self.accuracy * norm(r) + rounding)
             if gap <= 1:
                 self.outcome = Stop.INCONSISTENT if norm(r) > EVIDENCE * rounding else Stop.ROUNDING
-        if not self.outcome:
-            self._judge_progress(gap)
+                return True
+        self._judge(gap)
+        if self.outcome and self.passes >= self.usual:
+            self.outcome = Stop.BUDGET
         return max(self.left, self.remaining) <= self.task.goal
 
     def state(self) -> State:
         """Return x as its own dual point."""
         return at_rest(self.k, self.inner.primal(), self.task.phi)
+
+
+def _inner_task(plain: Task, centre: Centre, kept: Array | None = None) -> Task:
+    if centre.q < 1:
+        plain = plain._replace(phi=Weakened(plain.phi, centre.q))
+    return plain.damped(centre.inner, kept)
+
+
+def saved(task: Task, centre: Centre, inner: State | Array) -> Saved:
+    """Turn an inner state, or its z, into one of the damped task: x with a subgradient, and u."""
+    plain, n = task.undamped(), len(centre.x)
+    if not isinstance(inner, State):
+        inner = at_rest(0, inner, _inner_task(plain, centre).phi)
+    x, z, phi = inner.x[:n], inner.x_dual[:n], bare(task.phi)
+    in_range = centre.outer_point(inner.x_dual)
+    x_dual = np.append(in_range[:n] + centre.pull(x), in_range[n:])
+    if isinstance(phi, Sparse) and centre.q < 1:  # without the rounding that a small q magnifies
+        native = plain.system.native(x)
+        moves = (native != 0) & (phi.lower < native.real) & (native.real < phi.upper)
+        resting = x + (z - x) / centre.q
+        x_dual[:n] = np.where(np.repeat(moves, n // len(moves)), dual(native, phi.lam), resting)
+    excess = task.as_misfit(_pull(plain, centre, z, x, norm(x - centre.x)))
+    now = at_rest(inner.k, x_dual, task.phi)
+    return Saved(now.k, now.x, x_dual, now.d, 0.0, 0.0, in_range, excess, centre, inner)
+
+
+def _pull(plain: Task, centre: Centre, z: Array, x: Array, moved: float) -> float:
+    """Return the centre's pull over the slope of φ along x. Both are taken times q."""
+    q, xx, phi = centre.q, dot(x, x), bare(plain.phi)
+    if q in (0, 1) or moved == 0:
+        return 0.0
+    if isinstance(phi, Sparse):  # z − x would hold the pressure on the bounds too
+        sizes = np.abs(plain.system.native(x))
+        penalty = q * (dot(phi.lam, sizes) if np.ndim(phi.lam) else phi.lam * sizes.sum())
+    else:
+        penalty = max(dot(z, x) - xx, 0.0)
+    return (1 - q) * moved * math.sqrt(xx) / (q * xx + penalty) if xx else math.inf
 
 
 def step_norm(task: Task) -> float:

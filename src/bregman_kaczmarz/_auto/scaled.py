@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from .._numbers import Array, Matrix, dot, norm
-from .._system import costs
 from .._system.system import System, T
 
 EVIDENCE = 1e4  # a residual speaks against a solution only at this many times its rounding
+ROUNDINGS = 100  # a residual within so many rounding errors will not get much smaller
 
 
 class Scaled:
@@ -57,10 +57,6 @@ class Scaled:
     def rounding(self, z: Array) -> float:
         """Return the residual that can come from rounding b, and entries of x of the size of z."""
         return 2 * self.system.eps * (norm(self.b) + norm(self.columns * z))
-
-    def budget(self) -> float:
-        """Return the work that an iterative solver may do in one call."""
-        return max(costs.PATIENCE, costs.PASSES * self.system.product_cost)
 
 
 def rescaled(A: Matrix, rows: Array, columns: Array) -> Matrix:

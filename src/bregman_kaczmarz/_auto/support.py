@@ -17,7 +17,8 @@ from ..methods import State
 from .hessian import Hessian, Solver, cholesky
 from .kernels import gather
 from .moving import feasible, restricted
-from .newton import PROGRESS, STUCK, Descent, Newton, minimise_psi, step_length
+from .newton import PROGRESS, Descent, Newton, minimise_psi, step_length
+from .scaled import ROUNDINGS
 
 SPARE = 20  # columns taken beyond those that look needed
 ROOM, PER_LINE = 2**21, 128  # entries in the copy: 16 MB, or so many per row and column of A
@@ -139,7 +140,7 @@ class Support(Newton):
         met = self.task.misfit(self.r / self.A.scales) <= self.task.goal
         if met and not self.refines:
             return Stop.STALLED  # if the whole system is solved, the loop sees that first
-        if norm(self.r) <= STUCK * self._rounding():
+        if norm(self.r) <= ROUNDINGS * self._rounding():
             return Stop.ROUNDING if self.task is self.whole else Stop.STALLED
         return Stop.STALLED if at_least_mu and gain > PROGRESS else None
 
@@ -147,11 +148,9 @@ class Support(Newton):
         """Spare the other rows until the first are solved."""
         return self.task is self.whole
 
-    def residual(self, state: State) -> Array:
-        """Return the residual of all rows."""
-        if self.task is self.whole:
-            return super().residual(state)
-        return self.whole.system.residual(state.x)
+    def residual(self) -> Array | None:
+        """Return the residual, if it is of all rows."""
+        return super().residual() if self.task is self.whole else None
 
 
 def _head(task: Task, rows: int) -> Task:

@@ -11,7 +11,7 @@ import numpy as np
 from .._compiled.steps import first_under
 from .._numbers import Array, Matrix, norm
 from .._options import MEMORY, OWN, Method
-from .._solver.compiled_sweeps import CompiledSweeps
+from .._solver.named import named_stage
 from .._solver.partition import Partition
 from .._solver.row_stage import CompiledRowSteps, RowSteps
 from .._solver.stage import Task, at_rest
@@ -73,22 +73,21 @@ class Track:
         if fixed or method == "shuffled":
             sketch = Blocks(size, order=Partition(sketch, task.system).shuffled(rng))
         origin = at_rest(0, np.zeros(task.system.n), task.phi)
-        if method == "sweep" and self.in_numpy:
-            sweeps = Sweeps(task, origin, sketch, rng, memory, reach)
-            sweeps.conjugate = _PlainShrinkage(task)  # in place of the compiled one
-            return Stopwatch(sweeps)
         if method == "sweep":
-            warm_up = CompiledSweeps(task, origin, Blocks(size, order=[0]), rng, memory, reach)
-            warm_up.advance(1)  # so that compiling its momentum is not on the clock
-            return Stopwatch(CompiledSweeps(task, origin, sketch, rng, memory, reach))
-        if method == "shuffled":
-            method = "bk"
-        name, rule = (method, None) if isinstance(method, str) else (OWN, method)
-        chosen = Method(name, beta=beta, published=tol is not None, tol=tol or 0.0, restart=0)
-        if rule is None and self.in_numpy:  # so that it pays for the same checks, too
-            rule = functools.partial(RULES[name], method=chosen)  # type: ignore[call-arg]
-        kind = CompiledRowSteps if rule is None else RowSteps
-        return Stopwatch(kind(task, origin, dataclasses.replace(chosen, rule=rule), sketch, rng))
+            chosen = Method(method, "exact" if reach > 1 else "adaptive", memory=memory)
+            if not self.in_numpy:  # so that compiling its momentum is not on the clock
+                named_stage(task, origin, chosen, Blocks(size, order=[0]), rng).advance(1)
+        else:
+            method = "bk" if method == "shuffled" else method
+            name, rule = (method, None) if isinstance(method, str) else (OWN, method)
+            chosen = Method(name, beta=beta, published=tol is not None, tol=tol or 0.0, restart=0)
+            if rule is None and self.in_numpy:  # so that it pays for the same checks, too
+                rule = functools.partial(RULES[name], method=chosen)  # type: ignore[call-arg]
+            chosen = dataclasses.replace(chosen, rule=rule)
+        stage = named_stage(task, origin, chosen, sketch, rng, not self.in_numpy)
+        if isinstance(stage, Sweeps) and self.in_numpy:
+            stage.conjugate = _PlainShrinkage(task)  # in place of the compiled one
+        return Stopwatch(stage)
 
 
 class Stopwatch:

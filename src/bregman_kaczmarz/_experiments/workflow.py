@@ -102,8 +102,11 @@ def code(*patterns: str) -> str:
 def solver_code(*more: str) -> str:
     """Return a digest of the files that the runs depend on."""
     folders = "_auto", "_compiled", "_solver", "_system"
-    own = (f"_experiments/{name}.py" for name in ("__init__", "trials", "own_rules", *more))
-    top = "[!_]*.py", "_checks.py", "_numbers.py", "_options.py"
+    own = (
+        f"_experiments/{name}.py"
+        for name in ("__init__", "trials", "stopwatch", "own_rules", *more)
+    )
+    top = "[!_]*.py", "_checks.py", "_numbers.py", "_options.py", "_solve.py"
     return code(*top, *(f"{folder}/*.py" for folder in folders), *own)
 
 

@@ -14,7 +14,7 @@ from .._system.joined import join
 from .._system.phi import built_in, evaluation_cost
 from ..methods import State
 from ..sketches import Rows
-from .compiled_sweeps import sweeps
+from .compiled_sweeps import CompiledSweeps
 from .stage import Task
 from .sweep_stage import Sweeps
 
@@ -44,7 +44,9 @@ class BlockSweeps(Sweeps):
         momentum = self.overhead + BLOCK_MEMORY * (costs.NUMPY_STEP + BLOCK_MEMORY * system.n)
         return self.sweep * self.overhead + 2 * system.product_cost + momentum
 
-    def _run(self, picks: Indices) -> None:
+    @np.errstate(all="ignore")
+    def take(self, picks: Indices) -> None:
+        """Take the steps on these blocks."""
         for block in picks:
             rows = self.partition.rows(block)
             self._basic_step(self.blocks[block], self.system.b[rows], self.weights[rows])
@@ -59,14 +61,14 @@ def _overhead(task: Task) -> float:
 def step_count(task: Task) -> int:
     """Return about how many steps a sweep of the default takes."""
     system = task.undamped().system
-    given = system.m // system.height if system.starts is None else len(system.starts) - 1
     if built_in(task.phi):
-        return given
-    return min(max(round(system.product_cost / _overhead(task)), 1), given)
+        return system.parts
+    return min(max(round(system.product_cost / _overhead(task)), 1), system.parts)
 
 
-def default_sweeps(task: Task, start: State, rng: np.random.Generator) -> Sweeps:
+def default_sweeps(task: Task, start: State, rng: np.random.Generator, reach: float = 1) -> Sweeps:
     """Sweep over single rows if φ is compiled, and else over blocks."""
-    if built_in(task.phi):
-        return sweeps(task, start, Rows(), rng, MEMORY)
-    return BlockSweeps(task, start, rng)
+    if not built_in(task.phi):
+        return BlockSweeps(task, start, rng)
+    kind = CompiledSweeps if task.system.stored else Sweeps
+    return kind(task, start, Rows(), rng, MEMORY, float(reach))

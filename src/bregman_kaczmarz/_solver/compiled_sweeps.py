@@ -1,4 +1,4 @@
-"""The steps of a sweep in compiled code, and the choice between those and NumPy's."""
+"""The steps of a sweep in compiled code."""
 
 from __future__ import annotations
 
@@ -8,12 +8,8 @@ from .._compiled import sweep
 from .._compiled.records import Scratch, aligned
 from .._numbers import Indices
 from .._system import costs
-from .._system.phi import built_in, record
-from ..methods import State
-from ..sketches import Blocks
+from .._system.phi import record
 from ..sweeps import Tally
-from .group import in_group
-from .stage import Task
 from .sweep_stage import Shrinkage, Sweeps
 
 
@@ -37,11 +33,12 @@ class CompiledSweeps(Sweeps):
         elif not system.dense:
             self.row_z = aligned(np.zeros(system.shape[1])) if self.exact else None
             self.both = system.native(np.empty(2 * system.shape[1]))
-        self._run(self.order[:0])  # no steps, so that compiling is not on the clock
+        self.take(self.order[:0])  # no steps, so that compiling is not on the clock
         passes = 3 if self.exact else 2  # over each row: to sum, to search, and to add
         return costs.STEP * self.sweep + passes * system.product_cost
 
-    def _run(self, picks: Indices) -> None:
+    def take(self, picks: Indices) -> None:
+        """Take the steps on these rows or blocks."""
         system, native = self.equations, self.system.native
         moving = self.phi, native(self.z), native(self.d), self.tally, picks
         if self.as_blocks:
@@ -57,17 +54,3 @@ class CompiledSweeps(Sweeps):
                 system, self.norms2, *moving, self.both, self.row_z, self.reach
             )
         self.tally = Tally(*sums)
-
-
-def sweeps(
-    task: Task, start: State, sketch: Blocks, rng: np.random.Generator, memory: int,
-    reach: float = 1.0,
-) -> Sweeps:  # fmt: skip
-    """Use compiled code wherever it applies."""
-    if not (built_in(task.phi) and task.system.stored):
-        return Sweeps(task, start, sketch, rng, memory, reach)
-    if in_group():
-        from .group_sweeps import GroupSweeps  # with a type for Numba that one column never needs
-
-        return GroupSweeps(task, start, sketch, rng, memory, reach)
-    return CompiledSweeps(task, start, sketch, rng, memory, reach)

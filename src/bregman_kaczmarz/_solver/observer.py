@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -27,7 +26,6 @@ class Observer:
         self,
         system: System,
         scale: float,
-        cancelled: threading.Event,
         every: int | None = None,
         callback: Callable[[Progress], object] | None = None,
         past: History | None = None,
@@ -36,13 +34,8 @@ class Observer:
         self.records = list(zip(*past, strict=True)) if past else []
         self.clock = float(past.seconds[-1]) if past else 0.0
         self.told = int(past.steps[-1]) if past else 0
-        self.cancelled = cancelled
+        self.stop = False  # whether the callback has asked to
         self.bar = None
-
-    @property
-    def stop(self) -> bool:
-        """Whether the callback, or another thread, has asked to stop."""
-        return self.cancelled.is_set()
 
     def relative(self, misfit: float) -> float:
         """Turn a `System.misfit` into ‖Ax − b‖ / ‖b‖."""
@@ -69,8 +62,7 @@ class Observer:
         if self.callback and k > self.told and (always or not self.every or k % self.every == 0):
             self.told = k
             answer = self.callback(Progress(k, self.system.native(x.copy()), residual))
-            if isinstance(answer, bool | np.bool_) and answer:
-                self.cancelled.set()
+            self.stop |= isinstance(answer, bool | np.bool_) and bool(answer)
         return residual
 
     def open_bar(self, goal: float, first: int, last: float) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,6 +16,7 @@ from ..analysis import Analysis
 from ..potentials import Euclidean, Potential
 from ..sketches import AnySketch, Blocks
 from .result import Progress, Result
+from .resume import Checkpoint
 
 
 @dataclass
@@ -45,6 +45,7 @@ class Request:
         if self.options.name is None:
             self.options = self.options._replace(name="auto")
         self.method: Method = choose_method(self.options)
+        self.is_default = self.method.name == "auto"
         self.potential = Euclidean() if self.phi is None else self.phi
         self.rtol, self.atol = non_negative("rtol", self.rtol), non_negative("atol", self.atol)
         if isinstance(self.damp, str):
@@ -60,9 +61,22 @@ class Request:
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, got {self.callback!r}")
         _check_sketch(self.sketch, self.method.name)
-        self.cancelled = threading.Event()
         check_seed(self.seed)
         self.generator: np.random.Generator | None = None
+
+    @property
+    def past(self) -> Checkpoint | None:
+        """What the run that is resumed has left."""
+        return self.resume._checkpoint if self.resume else None
+
+    def for_column(self, j: int) -> Request:
+        """Give a column of b the random stream and the damp that it would have alone."""
+        own = copy.copy(self)
+        own.progress, own.resume = False, self.resume._columns[j] if self.resume else None
+        own.seed = copy.deepcopy(own.past.seed if own.past else self.seed)
+        if own.past and self.inherits_damp:
+            own.damp = own.past.damp
+        return own
 
     def rng(self) -> np.random.Generator:
         """Return the random stream. Making one takes longer than a small direct solve."""

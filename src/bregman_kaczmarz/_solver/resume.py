@@ -65,13 +65,11 @@ class Checkpoint(NamedTuple):
         if not same or not np.allclose(self.norms2, system.norms2, rtol=SAME, atol=0):
             raise ValueError("resume comes from a different A; a run continues only on the same")
 
-    def start(
-        self, task: Task, phi: Potential | Analysis, options: Options, damp: float | None
-    ) -> State:
+    def start(self, task: Task, phi: Potential | Analysis, options: Options) -> State:
         """Return the state to go on from."""
         state = self.state
         # Then x* is not in the range of the new system's transpose.
-        if damp != self.damp or not same_rows(phi, self.phi):
+        if task.system.damp != self.damp or not same_rows(phi, self.phi):
             return at_rest(state.k, np.zeros(task.system.n), task.phi)
         # The state fits any φ that maps its x* to its x, be that the same object or not.
         fits = np.array_equal(task.phi.grad_conjugate(state.x_dual), state.x)

@@ -17,7 +17,7 @@ from .._numbers import Array, Indices, Matrix
 from .._options import METHODS, Method
 from .._system import costs
 from .._system.damped import Damped
-from .._system.phi import built_in, record
+from .._system.phi import record
 from .._system.system import as_real
 from ..methods import State, Step
 from ..sketches import AnySketch, Blocks, Gaussian
@@ -200,13 +200,3 @@ class CompiledRowSteps(RowSteps):
         """Guess ‖Ax − b‖ from the rows last seen, each weighted by how rarely it is drawn."""
         picks, seen = self.recent
         return math.sqrt(seen @ (1 / self.partition.p[picks]) / max(len(picks), 1))
-
-
-def row_steps(
-    task: Task, start: State, method: Method, sketch: AnySketch, rng: np.random.Generator
-) -> RowSteps:
-    """Use compiled code wherever it applies."""
-    known = method.rule is None and built_in(task.phi) and isinstance(sketch, Blocks)
-    if known and task.system.stored:
-        return CompiledRowSteps(task, start, method, sketch, rng)
-    return RowSteps(task, start, method, sketch, rng)

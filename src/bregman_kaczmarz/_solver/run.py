@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +14,13 @@ import numpy as np
 from .._numbers import Array, norm
 from .._system.damped import Damped
 from ..methods import State
+from .course import Course, Residual
 from .observer import Observer
 from .pace import ALARMING, NEAR
 from .result import StageRecord
-from .stage import FULL_ACCURACY, Pulled, Stage, Stop, Task, at_rest
+from .stage import Pulled, Stage, Stop, Task, at_rest
+
+FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT  # no stage would do better
 
 
 class Look(NamedTuple):
@@ -29,7 +34,7 @@ class Look(NamedTuple):
 
 
 class Run:
-    """Advances stages until the task is done, or step `last` is reached.
+    """Advances stages, from step `k` on, until the task is done or so many `steps` are taken.
 
     Attributes
     ----------
@@ -43,12 +48,25 @@ class Run:
 
     now: Look
 
-    def __init__(self, task: Task, start: State, observer: Observer, last: float) -> None:
-        self.observer, self.k, self.last = observer, start.k, last
+    def __init__(
+        self, task: Task, start: State, observer: Observer, k: int = 0, steps: float = math.inf
+    ) -> None:
+        self.observer, self.k, self.last = observer, k, k + steps
         self.stages: list[StageRecord] = []
         self.seconds = 0.0  # in the steps of the stages that have ended
         self._begin(task, start)
         self.note(0.0, always=True)
+
+    @contextlib.contextmanager
+    def shown(self, progress: bool) -> Iterator[None]:
+        """Show a progress bar meanwhile, if that is wanted."""
+        if progress:
+            self.observer.open_bar(self.task.goal, self.k, self.last)
+        try:
+            yield
+            self.observer.tick(self.k, self.now.misfit)
+        finally:
+            self.observer.close_bar()
 
     def move_to(self, task: Task, x_dual: Array) -> None:
         """Turn to a task, and start from x*."""
@@ -60,30 +78,51 @@ class Run:
         self.best, self.doubt, self.lag = self.now, 0.0, 0.0
         self.ceiling = ALARMING * max(self.now.misfit, task.system.b_norm)
 
-    def drive(self, make: Callable[[State], Stage], start: Look) -> Stop:
-        """Make a stage from a state, and advance it until there is a reason to stop."""
-        clock, first, self.now = time.perf_counter(), self.k, start
-        stage = make(_at_step(start.state, first))
-        end = min(first + stage.limit, self.last)
+    def restart(self, look: Look | None = None, pulled: bool = False) -> State:
+        """Return the state for a new stage: by default the latest sound one, without any pull."""
+        self.clock, self.now = time.perf_counter(), look or self.anchor
+        state = self.now.state
+        if isinstance(state, Pulled) and not pulled:
+            return at_rest(self.k, state.in_range, self.task.phi)
+        return _at_step(state, self.k)
+
+    def follow(self, stages: Iterable[Stage], reason: Stop | None = None) -> Course[Stop]:
+        """Drive one stage after another, until one has the last word. Any before had `reason`."""
+        if reason is None and self.now.misfit <= self.task.goal:
+            return Stop.CONVERGED
+        if not self.task.system.norms2.any():
+            return Stop.ROUNDING
+        if self.k >= self.last:
+            return Stop.MAX_STEPS
+        for stage in stages:
+            reason = yield from self.drive(stage)
+            if reason in FINAL or self.k >= self.last:
+                break
+        return reason or Stop.STALLED
+
+    def drive(self, stage: Stage) -> Course[Stop]:
+        """Advance a stage that starts at `restart`, until there is a reason to stop."""
+        first, end = self.k, min(self.k + stage.limit, self.last)
         reason = self._reason(stage)
         while not reason and self.k < end:
-            self._advance(stage, int(min(self.k + stage.batch(self.now.misfit), end)))
+            yield from self._advance(stage, int(min(self.k + stage.batch(self.now.misfit), end)))
             if stage.wants_look() or stage.outcome or self.observer.stop or self.k >= end:
-                self._look(stage)
+                yield from self._look(stage)
             if self.observer.bar is not None:
                 guess = stage.estimate()  # the bar must not fill on a guess
                 shown = max(guess, NEAR * self.task.goal) if guess > 0 else self.now.misfit
                 self.observer.tick(self.k, shown)
             reason = self._reason(stage)
         self.seconds += stage.seconds
-        self.stages.append(StageRecord(stage.name, self.k - first, time.perf_counter() - clock))
+        self.stages.append(
+            StageRecord(stage.name, self.k - first, time.perf_counter() - self.clock)
+        )
         return reason or Stop.MAX_STEPS
 
     def _reason(self, stage: Stage) -> Stop | None:
         verdict = self.verdict()
-        if verdict is Stop.CONVERGED and stage.refines and not self.observer.stop:
-            refined = self.now.misfit <= FULL_ACCURACY * self.task.system.b_norm
-            return verdict if refined else stage.outcome
+        if verdict is Stop.CONVERGED and not (self.observer.stop or stage.accepts(self.now.misfit)):
+            return stage.outcome
         return verdict or stage.outcome
 
     def verdict(self) -> Stop | None:
@@ -105,19 +144,21 @@ class Run:
         now = self.now
         return self.observer.note(self.k, now.state.x, self.seconds + seconds, now.given, always)
 
-    def _advance(self, stage: Stage, end: int) -> None:
+    def _advance(self, stage: Stage, end: int) -> Course[None]:
         """Go to step `end`, pausing wherever the observer wants to see x."""
         every = self.observer.every
         while self.k < end and not self.observer.stop:
             count = min(end - self.k, every - self.k % every) if every else end - self.k
-            stage.advance(count)
+            yield from stage.turns(count)
             self.k += count
             if self.observer.due(self.k, stage.sweep):
                 self.observer.note(self.k, stage.state().x, self.seconds + stage.seconds, None)
 
-    def _look(self, stage: Stage) -> None:
-        state, before = stage.state(), self.now
-        self._see(state, stage.residual(state), stage.sound)
+    def _look(self, stage: Stage) -> Course[None]:
+        state, r, before = stage.state(), stage.residual(), self.now
+        if r is None:
+            r = yield Residual(self.task.system, state.x)
+        self._see(state, r, stage.sound)
         if self.now.misfit < before.misfit and (size := norm(state.x)):
             # If the rest of the residual goes as the last part did, x still has this far to go.
             moved = norm(state.x - before.state.x) / size

@@ -17,6 +17,7 @@ from .._system.phi import bare, built_in, typical_lam, undamped
 from .._system.system import System
 from ..methods import State
 from ..potentials import Potential, Sparse
+from .course import Course, Pause
 
 ROUGH = 2e-6  # a goal above this share of ‖b‖ is taken for a level of noise
 NOISY = 2e-3  # and a goal or a lasting residual above this one surely is
@@ -45,12 +46,16 @@ class Task(NamedTuple):
 
     Attributes
     ----------
+    scale, reference : float and ndarray of shape (m,)
+        What residuals are relative to: ‖b‖ and b, or else the first residual.
     scales : ndarray of shape (m,)
         What the stages that see all of A multiply its rows by.
     evenness : float
         The scaled residual, times this, must meet the goal as well.
     rough : bool
         Whether the goal is a level of noise, which x should not be fitted below.
+    fitting : bool
+        Whether the least residual is all that is wanted.
     most_pull : float or None
         The pull that a centre may have left at the goal; by default, the goal over ‖b‖.
     """
@@ -58,17 +63,18 @@ class Task(NamedTuple):
     system: System
     phi: Potential
     goal: float
+    scale: float = 1.0
+    reference: Array = np.ones(1)
     scales: Array = np.ones(1)
     evenness: float = 0.0
     rough: bool = False
+    fitting: bool = False
     most_pull: float | None = None
 
-    @property
-    def pull_weight(self) -> float:
-        """What turns the relative pull of a centre into a misfit."""
-        if self.most_pull is None:
-            return self.system.b_norm
-        return self.goal / self.most_pull
+    def as_misfit(self, pull: float) -> float:
+        """Measure the pull of a centre. However large, it counts for less than all of b."""
+        weight = self.system.b_norm if self.most_pull is None else self.goal / self.most_pull
+        return weight * (pull / (1 + pull) if pull < math.inf else 1.0)
 
     def misfit(self, r: Array) -> float:
         """Measure a residual b − Ax."""
@@ -80,12 +86,13 @@ class Task(NamedTuple):
         """Return the task of minimising φ(x) + ‖Ax − b‖²/(2·damp²); for damp = 0, this one."""
         if damp == 0:
             return self
-        return Task(Damped(self.system, damp, kept), Enlarged(self.phi, self.system.n), self.goal)
+        system, phi = Damped(self.system, damp, kept), Enlarged(self.phi, self.system.n)
+        return self._replace(system=system, phi=phi)
 
     def undamped(self) -> Task:
         """Undo that."""
         if isinstance(self.system, Damped):
-            return Task(self.system.base, undamped(self.phi), self.goal)
+            return self._replace(system=self.system.base, phi=undamped(self.phi))
         return self
 
     @property
@@ -102,9 +109,9 @@ def in_own_units(task: Task) -> Task:
     return task._replace(scales=scales, evenness=0.0)
 
 
-def free_of_units(task: Task, r: Array) -> Task:
-    """Scale the rows to unit norm, and ask for the same gain over the residual r there too."""
-    norms2, once = task.system.norms2, task.system.shared.once
+def free_of_units(task: Task) -> Task:
+    """Scale the rows to unit norm, and ask for the same gain over the reference there too."""
+    norms2, once, r = task.system.norms2, task.system.shared.once, task.reference
     scales = once("unit rows", lambda: np.where(norms2 > 0, norms2, 1) ** -0.5)
     evenness = norm(r) / (norm(scales * r) or 1)
     return task._replace(scales=scales, evenness=evenness / LENIENT if task.rough else evenness)
@@ -127,11 +134,6 @@ def in_range(state: State) -> Array:
     return state.in_range if isinstance(state, Pulled) else state.x_dual
 
 
-def without_pull(state: State, phi: Potential) -> State:
-    """Return a state from which any stage may start."""
-    return at_rest(state.k, state.in_range, phi) if isinstance(state, Pulled) else state
-
-
 class Stage:
     """One way to move x*. The loop in `Run` advances it, and looks at it between batches.
 
@@ -143,8 +145,8 @@ class Stage:
         Steps taken, those before this stage included.
     limit : int
         The most steps that this stage should take.
-    sweep : int
-        Steps that read A about once.
+    sweep, cost : int and float
+        Steps that read A about once; and for sweeps, the rough work of so many.
     seconds : float
         Time spent on steps.
     outcome : Stop or None
@@ -162,7 +164,7 @@ class Stage:
     name: str
     limit: int
     sweep = 1
-    seconds = 0.0
+    seconds = cost = 0.0
     outcome: Stop | None = None
     sound = True
     refines = False
@@ -189,6 +191,11 @@ class Stage:
                 self.step()
         self.seconds += time.perf_counter() - start
 
+    def turns(self, count: int) -> Course[None]:
+        """Do the same as part of a course. Sweeps yield their steps, for columns to share."""
+        self.advance(count)
+        yield Pause.BRIEFLY
+
     def state(self) -> State:
         """Return the current state. Further steps leave it unchanged."""
         return self.now
@@ -197,9 +204,13 @@ class Stage:
         """Tell whether the true residual is worth its cost after this batch."""
         return True
 
-    def residual(self, state: State) -> Array:
-        """Return b − Ax for the current state."""
-        return self.task.system.residual(state.x)
+    def residual(self) -> Array | None:
+        """Return b − Ax for the current state, if that is known."""
+        return None
+
+    def accepts(self, misfit: float) -> bool:
+        """Tell whether to end at a misfit that meets the goal."""
+        return not self.refines or misfit <= FULL_ACCURACY * self.task.system.b_norm
 
     def review(self, misfit: float) -> None:
         """Hear what a look has found."""

@@ -17,11 +17,10 @@ from .._system.intake import as_system
 from .._system.stored import Stored
 from .._system.system import System
 from ..methods import State, Step
-from ..sketches import Blocks, Rows
-from .job import Job
+from .ends import pose
+from .named import named_stage
 from .request import Request
-from .row_stage import RowSteps
-from .sweep_stage import Sweeps
+from .stage import at_rest
 
 
 def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
@@ -29,7 +28,8 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
     if request.damp == "auto":
         raise ValueError("damp='auto' works only in solve; pass on the damp of its result")
     system = as_system(A, b, bool(request.real))
-    task, start = Job(request, system).pose()
+    task = pose(request, system)
+    start = at_rest(0, np.zeros(task.system.n), task.phi)
     if type(system) is Stored and system.dense and isinstance(np.asarray(A).flat[0], Fraction):
         if request.damp or request.method.name == "sweep":
             raise ValueError(
@@ -38,13 +38,7 @@ def numpy_steps(A: Matrix, b: ArrayLike, request: Request) -> Iterator[Step]:
         system.matrix, system.b = np.asarray(A), np.asarray(b).reshape(-1)
         zero = 0 * system.A[0]
         start = State(0, task.phi.grad_conjugate(zero), zero, zero, zero[0], 0.0)
-    sketch = Rows() if request.sketch is None else request.sketch
-    stage: RowSteps | Sweeps
-    method = request.method
-    if method.name == "sweep" and isinstance(sketch, Blocks):
-        stage = Sweeps(task, start, sketch, request.rng(), method.memory, method.reach)
-    else:
-        stage = RowSteps(task, start, method, sketch, request.rng())
+    stage = named_stage(task, start, request.method, request.sketch, request.rng(), compiled=False)
     steps = itertools.islice(iter(stage.step, None), request.max_steps)
     return steps if system.height == 1 else (_as_complex(step, system) for step in steps)
 

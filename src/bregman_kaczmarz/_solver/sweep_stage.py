@@ -19,6 +19,7 @@ from ..potentials import Potential
 from ..secants import Secants
 from ..sketches import Blocks
 from ..sweeps import Conjugate, Directions, Tally, basic_step, end_sweep
+from .course import Course, Steps, alone
 from .pace import NEAR
 from .partition import Partition
 from .stage import Stage, Stop, Task
@@ -141,17 +142,23 @@ class Sweeps(Stage):
 
     def advance(self, count: int) -> None:
         """Take `count` steps."""
+        alone(self.turns(count))
+
+    def turns(self, count: int) -> Course[None]:
+        """Have `count` steps taken, and add the momentum wherever a sweep ends."""
         start, end = time.perf_counter(), self.k + count
-        with np.errstate(all="ignore"):  # the loop reports divergence, once
-            while self.k < end:
-                picks = self._picks(end - self.k)
-                self._run(picks)
-                self.k, self.position = self.k + len(picks), self.position + len(picks)
-                if self.position == self.sweep:
+        while self.k < end:
+            picks = self._picks(end - self.k)
+            yield Steps(self, picks)
+            self.k, self.position = self.k + len(picks), self.position + len(picks)
+            if self.position == self.sweep:
+                with np.errstate(all="ignore"):  # the loop reports divergence, once
                     self._end_sweep()
         self.seconds += time.perf_counter() - start
 
-    def _run(self, picks: Indices) -> None:
+    @np.errstate(all="ignore")
+    def take(self, picks: Indices) -> None:
+        """Take the steps on these rows or blocks."""
         for block in picks:
             self._basic_step(*self.system.sketched(self.partition.rows(block)))
 

@@ -132,6 +132,16 @@ class System:
         """The work of one product."""
         return costs.CALL + self.entries * (1 if self.dense else costs.INDEXED)
 
+    @property
+    def parts(self) -> int:
+        """The caller's rows, or blocks if a step cannot choose its rows."""
+        return self.m // self.height if self.starts is None else len(self.starts) - 1
+
+    @property
+    def budget(self) -> float:
+        """The work that an iterative solver may do in one call."""
+        return max(costs.PATIENCE, costs.PASSES * self.product_cost)
+
     def times(self, x: Array) -> Array:
         """Return Ax."""
         raise NotImplementedError
@@ -148,12 +158,19 @@ class System:
         """Return what columns that are not in `A` add to A·diag(weights)·Aᵀ."""
         return 0.0
 
-    def residual(self, x: Array) -> Array:
-        """Return b − Ax, which is 0 on empty rows; it is not finite if x is not."""
+    def residual(self, x: Array, product: Array | None = None) -> Array:
+        """Return b − Ax, which is 0 on empty rows; it is not finite if x is not.
+
+        `product` is that of the stored part `A`, if it is known.
+        """
         if not math.isfinite(np.abs(x).max()):  # a sparse product might not show that
             return np.full(self.m, np.nan)
         with np.errstate(all="ignore"):
-            return self.b - self.times(x)
+            if product is None:
+                product = self.times(x)
+            elif self.damp:
+                product = product + self.padded(self.damp * x[self.shape[1] :])
+            return self.b - product
 
     def misfit(self, x: Array) -> float:
         """Return the norm of the `residual`."""

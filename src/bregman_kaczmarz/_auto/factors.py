@@ -1,0 +1,123 @@
+"""Iterate or factorise? Iterate for as long as the measured rate promises to be the quicker."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import math
+from collections.abc import Callable
+
+from .._numbers import Array
+from .._solver.stage import Task
+from .._system import costs
+from .._system.phi import built_in
+from .._system.system import System
+from . import fill
+from .hessian import DenseHessian, Hessian, SparseHessian
+from .turned import Turned
+
+# Work of factorising that goes before iterating to the goal. On exact data a sparse A gets more:
+# it is often ill-conditioned, and a factor shows errors in x that the residual hides.
+CHEAP, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
+TYPICAL_COUNT = 20  # of factors, in a run of interior-point or Newton steps
+TRIAL_PASSES = 10  # before their rate is judged
+PLATEAU_SHARE = 0.05  # of the factors' cost, spent in the hope that a plateau ends
+COUNTING_PASSES = 2000  # as much as counting a factor's fill takes, or Newton steps without one
+
+
+def allowance(system: System, max_steps: float | None) -> float:
+    """Return the work of the caller's steps, if they were row steps; but enough for a small A."""
+    if max_steps is None:
+        return math.inf
+    return max(max_steps * (costs.STEP + 2 * system.product_cost / system.parts), CHEAP_ONCE)
+
+
+class Factors:
+    """What it costs to solve a task by factors. No stage on all of A may exceed the `allowance`.
+
+    `worst` is that cost if the factors are full, which takes no time to find.
+    """
+
+    def __init__(self, task: Task, allowance: float = math.inf) -> None:
+        self.task, self.system = task, task.system
+        self.allowance = allowance if built_in(task.phi) else 0.0
+        unique = self.system.m >= self.system.n and not task.fitting
+        self.count = 1 if (task.linear or unique) and not task.rough else TYPICAL_COUNT
+        self.worst = self.count * fill.full_factor(task.system).cost
+
+    @functools.cached_property
+    def one(self) -> fill.Factor:
+        """The kind and cost of one factor, with its fill counted."""
+        return self.system.shared.once("factor", lambda: fill.estimate(self.system))
+
+    @property
+    def cost(self) -> float:
+        """The cost of them all."""
+        return self.count * self.one.cost
+
+    @property
+    def budget(self) -> float:
+        """The work that an iteration on all of A may do in their place."""
+        return min(self.system.budget, self.allowance)
+
+    def allowed(self, work: float) -> bool:
+        """Tell whether so much work is allowed."""
+        return work < math.inf and work <= self.allowance
+
+    @property
+    def possible(self) -> bool:
+        """Whether there is room for them, and time."""
+        return self.allowed(self.worst) or self.allowed(self.cost)
+
+    @functools.cached_property
+    def affordable(self) -> bool:
+        """Whether they are worth having for their accuracy alone."""
+        task, system = self.task, self.system
+        if system.dense or not system.stored or system.damp or task.fitting or task.rough:
+            return False
+        limit = CHEAP_ONCE if self.count == 1 else CHEAP_SPARSE
+        quick_to_count = system.entries < costs.SMALL or (self.count == 1 and fill.banded(system))
+        return self.worst <= limit or (quick_to_count and self.cost <= limit)
+
+    @property
+    def worth_sparing(self) -> bool:
+        """Whether a few sweeps might be quicker. They are not if all columns share the factor."""
+        return self.count == 1 and not (self.system.family or fill.banded(self.system, gram=True))
+
+    def race(
+        self, cost: float, most: float = math.inf, usual: float = math.inf
+    ) -> Callable[[float, float], bool]:
+        """Return the judge of an iteration of which one pass over A has this cost.
+
+        It hears the passes so far and the residual over its goal, and tells whether to go on.
+        What comes next is taken to cost no more than `most` passes. After `usual` passes, only a
+        rate that promises to beat the factors counts; and that always does, however dear they are.
+        """
+        looks = [(0.0, math.inf)]
+
+        def pays(passes: float, gap: float) -> bool:
+            looks.append((passes, gap))
+            if passes < TRIAL_PASSES or gap <= 1 or not self.allowance:
+                return passes < usual
+            then, before = looks[bisect.bisect(looks, (passes / 2, math.inf)) - 1]
+            left = math.inf
+            if gap < before:  # at the rate of the later half of the passes
+                left = (passes - then) * math.log(gap) / math.log(before / gap)
+            if passes >= usual:
+                return cost * left < self.cost < math.inf
+            work = cost * min(left, passes / PLATEAU_SHARE)
+            if work < min(self.worst, cost * min(most, COUNTING_PASSES)):
+                return True  # without a count of the fill
+            rival = min(self.cost, most * cost)
+            return work < rival or not self.allowed(rival) or cost * left < self.cost < math.inf
+
+        return pays
+
+    def hessian(self, scales: Array | None = None) -> Hessian:
+        """Return what solves the task's Newton systems: by a factor if possible, or by products."""
+        kind, scales = Hessian, self.task.scales if scales is None else scales
+        if self.possible:
+            kind = DenseHessian if self.one.dense else SparseHessian
+        if self.system.width == 2 and not self.task.linear:
+            return Turned(self.system, scales, kind)
+        return kind(self.system, scales)

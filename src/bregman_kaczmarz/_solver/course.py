@@ -1,0 +1,56 @@
+"""The solve of one column is a generator. It yields the work that columns can share."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Generator
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from .._numbers import Array, Indices
+from .._system.system import System
+
+T = TypeVar("T")
+
+
+class Steps(NamedTuple):
+    """Take the steps of these `Sweeps` on these rows or blocks."""
+
+    sweeps: Any
+    picks: Indices
+
+
+class Residual(NamedTuple):
+    """Send back b − Ax."""
+
+    system: System
+    x: Array
+
+
+class Pause(enum.Enum):
+    """Nothing to share: the solve may be abandoned here, or waits until all columns have come."""
+
+    BRIEFLY = enum.auto()
+    FOR_ALL = enum.auto()
+
+
+Work: TypeAlias = Steps | Residual | Pause
+Course: TypeAlias = Generator[Work, Any, T]
+
+
+def do_alone(work: Work) -> Array | None:
+    """Do the work for one column, and return what is to be sent back."""
+    if isinstance(work, Residual):
+        return work.system.residual(work.x)
+    if isinstance(work, Steps):
+        work.sweeps.take(work.picks)
+    return None
+
+
+def alone(course: Course[T]) -> T:
+    """Take a course to its end."""
+    try:
+        work = next(course)
+        while True:
+            work = course.send(do_alone(work))
+    except StopIteration as end:
+        return end.value
