@@ -145,7 +145,8 @@ def real_summary(real: pd.DataFrame) -> str:
 
 def chart(summary: pd.DataFrame, real: pd.DataFrame | None) -> Figure:
     """Draw the leads, and beside them the performance profile if there is one."""
-    figure = Figure(figsize=(11 if real is not None else 7, 5.8), layout="constrained")
+    height = max(5.8, 0.8 + 0.24 * len(summary))  # in inches, with room for each row's label
+    figure = Figure(figsize=(12 if real is not None else 8, height), layout="constrained")
     axes = figure.subplots(1, 1 if real is None else 2, squeeze=False)[0]
     _leads(axes[0], summary)
     if real is not None:
