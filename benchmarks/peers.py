@@ -28,13 +28,15 @@ class Solver:
     """`call(instance, goal, setting)` returns x or a `Result`.
 
     If the settings only tighten a tolerance, the first that succeeds is the fastest.
-    `prepare(instance)` runs first, off the clock.
+    `prepare(instance)` runs first, off the clock. With `skips`, the settings are so close that
+    the next one is left out while the error is far from the target.
     """
 
     call: Callable[[Instance, float, Any], Any]
     settings: tuple[Any, ...] = (None,)
     tightens: bool = True
     prepare: Callable[[Instance], object] = lambda p: p.by_columns
+    skips: bool = False
 
 
 def _ours(method: str | None) -> Callable[[Instance, float, float], bk.Result]:
@@ -195,7 +197,12 @@ def _kaczmarz(p: Instance, goal: float, kind: str) -> np.ndarray:
 
 DEFAULT = Solver(_ours(None), (1, 1e-2, 1e-4), tightens=False)
 # For a goal that is an error, rtol comes down in small steps, as the peers stop on the spot.
-TO_TARGET = Solver(DEFAULT.call, (30, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01))
+# It starts at 0.3, since with a small damp the error can be far below rtol.
+TO_TARGET = Solver(
+    DEFAULT.call,
+    (3e5, 1e5, 3e4, 1e4, 3e3, 1e3, 300, 100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01),
+    skips=True,
+)
 PAPER = {"SRK-REM": Solver(_ours("rem"), (1,)), "ESRK": Solver(_ours("exact"), (1,))}
 PEERS = {
     # At a goal of 1e-6, (0.2, 1) is an l1 weight of 2e-7·‖Aᵀb‖∞/m and a tol of 1e-12.

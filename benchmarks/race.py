@@ -22,6 +22,7 @@ COMPARABLE, COMPARABLE_IMAGE = 10, 1.2
 OUTCLASSED = 10  # a peer so many times slower than the best one sits out the later instances
 # A setting is not timed again if another of its solver saved both this share and these seconds.
 BEATEN_SHARE, BEATEN_SECONDS = 1 / 3, 0.1
+FAR = 100  # so many times the target, an error is more than one small step of rtol away
 RIGHT = 1e-4  # the error at which one of the real problems counts as solved
 
 
@@ -76,7 +77,8 @@ def _entries(
 ) -> Iterator[Entry]:
     """Go up the ladder of settings, until one runs out of time."""
     solver.prepare(p)
-    for setting in solver.settings:
+    settings = iter(solver.settings)
+    for setting in settings:
 
         def call(setting: Any = setting) -> Any:
             return solver.call(p, GOAL, setting)
@@ -88,6 +90,8 @@ def _entries(
             yield Entry(name, call, [seconds], p.residual(x), p.error(x), stages)
             if solver.tightens:
                 return
+        elif solver.skips and p.error(x) > FAR * p.target:
+            next(settings, None)
 
 
 def _repeat(entries: list[Entry], rounds: int = 7, seconds: float = 1.5) -> None:
