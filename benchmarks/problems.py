@@ -142,6 +142,13 @@ def measured(path: Path, layer: int) -> Instance:
     return Instance(A, b, POSITIVE, damp=0.25 * row_norm(A), target=TARGET)
 
 
+def weakly_damped(views: int, arc: float, damp: float, seed: int) -> Instance:
+    """Scan the phantom over `arc` degrees with 1% noise. `damp` is in row norms."""
+    A = bk.problems.fan_beam(64, np.arange(views) * arc / views + 1, 89)
+    b = with_noise(A @ bk.problems.phantom(64), 0.01, seed)[0]
+    return Instance(A, b, POSITIVE, damp=damp * row_norm(A), target=TARGET)
+
+
 def partial_dct(n: int, nonzeros: int, seed: int) -> Instance:
     """Keep a quarter of the orthonormal DCT of a sparse vector, as an operator."""
     rng = np.random.default_rng(seed)
@@ -201,6 +208,10 @@ def problems() -> Iterator[Problem]:
     if path := find("tooth.h5", "data/measured", "TOOTH_MIRROR"):
         make, peers = partial(measured, path), ("L-BFGS-B, primal",)
         yield Problem("the tooth, damped, lower=0", "CT", make, 2, peers, 8, paper=False)
+    for views, arc, damp in (70, 70, 0.05), (70, 70, 0.02), (180, 360, 0.01):
+        name = f"CT 64² over {arc}°, lower=0, damp {damp}"
+        make, peers = partial(weakly_damped, views, arc, damp), ("L-BFGS-B, primal",)
+        yield Problem(name, "weak damp", make, 2, peers, 8, paper=False)
     for size in 128, 256:
         make, peers = partial(ct, size, POSITIVE, 0.01), ("L-BFGS-B, primal", "LSQR", "ASTRA SART")
         yield Problem(f"CT {size}², lower=0, 1% noise", "noisy CT", make, 3, peers)
