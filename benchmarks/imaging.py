@@ -10,7 +10,8 @@ from scipy import sparse
 
 from .problems import RAYS, Instance
 
-MOST_SWEEPS, MOST_ITERATIONS = 30, 1500  # a setting that needs more is far from the best one
+# A setting that needs more than these is far from the best one.
+MOST_SWEEPS, MOST_ITERATIONS, MOST_UNDER_NOISE = 30, 1500, 200
 # τσ‖K‖² for each of K = A and K = D. A half is safe, but slower. More works, since A is large on
 # smooth images and D on rough ones.
 SHARE = 0.9
@@ -64,7 +65,7 @@ def chambolle_pock(p: Instance, goal: float, tau: float) -> np.ndarray:
     sigma_A, sigma_D = SHARE / (tau * norm**2), SHARE / (tau * 8)  # ‖D‖² ≤ 8
     x = ahead = np.zeros(p.A.shape[1])
     y, z = np.zeros(len(p.b)), np.zeros(D.shape[0])
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MOST_UNDER_NOISE if p.noise else MOST_ITERATIONS):
         y += sigma_A * (p.A @ ahead - p.b)
         y *= max(1 - sigma_A * p.noise / np.linalg.norm(y), 0)
         z = np.clip(z + sigma_D * (D @ ahead), -1, 1)

@@ -223,7 +223,7 @@ PEERS = {
     ),
     "Chambolle-Pock": Solver(
         imaging.chambolle_pock,
-        (0.003, 0.01, 0.03, 0.1),
+        (0.003, 0.01, 0.02, 0.03, 0.1, 0.2),
         tightens=False,
         prepare=imaging.operators,
     ),

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -120,14 +120,18 @@ def ct(size: int, phi: Any, level: float, seed: int) -> Instance:
     return Instance(A, b, phi, image if noise else None, atol=1.1 * noise, noise=noise)
 
 
-def few_views(level: float, seed: int) -> Instance:
-    """Scan the phantom from 20 views. With noise, the goal is the error of damp="auto"."""
+def few_views(lam: float, level: float, seed: int) -> Instance:
+    """Scan the phantom from 20 views, for total variation."""
     A, image = scanner(128, 20), bk.problems.phantom(128)
     b, noise = with_noise(A @ image, level, seed)
-    p = Instance(A, b, bk.TotalVariation(1, (128, 128), lower=0), image, noise=noise, target=TARGET)
-    if noise:
-        p.damp = "auto"
-        p.target = 1.001 * p.error(bk.solve(A, b, phi=p.phi, damp="auto", rtol=GOAL).x)
+    phi = bk.TotalVariation(lam, (128, 128), lower=0)
+    return Instance(A, b, phi, image, noise=noise, target=TARGET)
+
+
+def unknown_weight(lam: float, seed: int) -> Instance:
+    """Add 1% noise to the few views. The goal is the error that damp="auto" reaches."""
+    p = replace(few_views(lam, 0.01, seed), damp="auto")
+    p.target = 1.001 * p.error(bk.solve(p.A, p.b, phi=p.phi, damp="auto", rtol=GOAL).x)
     return p
 
 
@@ -215,9 +219,12 @@ def problems() -> Iterator[Problem]:
     for size in 128, 256:
         make, peers = partial(ct, size, POSITIVE, 0.01), ("L-BFGS-B, primal", "LSQR", "ASTRA SART")
         yield Problem(f"CT {size}², lower=0, 1% noise", "noisy CT", make, 3, peers)
-    for name, level, count in ("", 0, 1), (', 1% noise, damp="auto"', 0.01, 3):
-        name, make = f"TV 128², 20 views{name}", partial(few_views, level)
-        yield Problem(name, "total variation", make, count, ("Chambolle-Pock",), 8, paper=False)
+    make, peers = partial(few_views, 1, 0), ("Chambolle-Pock",)
+    yield Problem("TV 128², 20 views", "total variation", make, 1, peers, 8, paper=False)
+    kind = "noisy total variation"
+    for lam in 100, 10_000:
+        name, make = f'TV 128², 1% noise, λ = {lam:,}, damp="auto"', partial(unknown_weight, lam)
+        yield Problem(name, kind, make, 3, peers, 8, paper=False)
     make, peers = partial(groups, 1000, 5000, 100, 10), ("celer, groups", "L-BFGS-B")
     yield Problem("groups of 10, Gaussian 1000×5000", "other φ", make, 3, peers, paper=False)
     name = "completion 100×100, rank 4"
