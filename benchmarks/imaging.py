@@ -59,15 +59,21 @@ def operators(p: Instance) -> tuple[Any, Any, Any, float]:
     return p.A.T.tocsr(), D, D.T.tocsr(), norm
 
 
-def chambolle_pock(p: Instance, goal: float, tau: float) -> np.ndarray:
-    """Minimise ‖Dx‖₁ subject to ‖Ax − b‖ ≤ the noise and x ≥ 0, until the error is the target."""
+def chambolle_pock(p: Instance, goal: float, tau: float, weighted: bool = False) -> np.ndarray:
+    """Minimise ‖Dx‖₁ subject to ‖Ax − b‖ ≤ the noise and x ≥ 0, until the error is the target.
+
+    If `weighted`, the misfit is not bounded but is the penalty ‖Ax − b‖²/(2λ·damp²), as in `solve`.
+    """
     AT, D, DT, norm = operators(p)
     sigma_A, sigma_D = SHARE / (tau * norm**2), SHARE / (tau * 8)  # ‖D‖² ≤ 8
     x = ahead = np.zeros(p.A.shape[1])
     y, z = np.zeros(len(p.b)), np.zeros(D.shape[0])
     for _ in range(MOST_UNDER_NOISE if p.noise else MOST_ITERATIONS):
         y += sigma_A * (p.A @ ahead - p.b)
-        y *= max(1 - sigma_A * p.noise / np.linalg.norm(y), 0)
+        if weighted:
+            y /= 1 + sigma_A * p.phi.lam / 2 * p.damp**2  # `lam` is 2λ
+        else:
+            y *= max(1 - sigma_A * p.noise / np.linalg.norm(y), 0)
         z = np.clip(z + sigma_D * (D @ ahead), -1, 1)
         new = np.maximum(x - tau * (AT @ y + DT @ z), 0)
         x, ahead = new, 2 * new - x

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -48,6 +49,12 @@ def _ours(method: str | None) -> Callable[[Instance, float, float], bk.Result]:
         return bk.solve(p.A, p.b, phi=p.phi, damp=p.damp, **rule, **named)
 
     return call
+
+
+def _our_sweeps(p: Instance, goal: float, sweeps: int) -> bk.Result:
+    """Call `solve` for so many sweeps, each over the rows of A and of L."""
+    steps = sweeps * (p.A.shape[0] + p.phi.L.shape[0])
+    return bk.solve(p.A, p.b, phi=p.phi, damp=p.damp, rtol=0, max_steps=steps)
 
 
 def _l1_weight(p: Instance, goal: float) -> float:
@@ -203,6 +210,8 @@ TO_TARGET = Solver(
     (3e5, 1e5, 3e4, 1e4, 3e3, 1e3, 300, 100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01),
     skips=True,
 )
+LADDERS = {"sweeps": Solver(_our_sweeps, tuple(range(1, 61)))}
+STEP_SIZES = 0.003, 0.01, 0.02, 0.03, 0.1, 0.2  # Chambolle-Pock's τ
 PAPER = {"SRK-REM": Solver(_ours("rem"), (1,)), "ESRK": Solver(_ours("exact"), (1,))}
 PEERS = {
     # At a goal of 1e-6, (0.2, 1) is an l1 weight of 2e-7·‖Aᵀb‖∞/m and a tol of 1e-12.
@@ -222,8 +231,11 @@ PEERS = {
         imaging.sart, (0.7, 1, 1.2, 1.4), tightens=False, prepare=imaging.astra_scanner
     ),
     "Chambolle-Pock": Solver(
-        imaging.chambolle_pock,
-        (0.003, 0.01, 0.02, 0.03, 0.1, 0.2),
+        imaging.chambolle_pock, STEP_SIZES, tightens=False, prepare=imaging.operators
+    ),
+    "Chambolle-Pock, weight": Solver(
+        partial(imaging.chambolle_pock, weighted=True),
+        STEP_SIZES,
         tightens=False,
         prepare=imaging.operators,
     ),

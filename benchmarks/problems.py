@@ -16,6 +16,7 @@ from bregman_kaczmarz._experiments import tooth
 
 GOAL = 1e-6  # the relative residual to reach
 TARGET = 1e-5  # the error to reach, where the solvers have no residual in common
+GOOD_IMAGE = 0.04  # the error of the image to reach, where both sides are given the best weight
 
 
 @dataclass(eq=False)
@@ -68,6 +69,7 @@ class Problem(NamedTuple):
     peers: tuple[str, ...]
     patience: float = 1  # times the usual limit on one call
     paper: bool = True  # whether the paper's methods apply, and can finish within the limit
+    ladder: str | None = None  # the default's settings, a key of `LADDERS`; else by the goal
 
 
 def gaussian(m: int, n: int, nonzeros: int, lam: float, seed: int) -> Instance:
@@ -133,6 +135,16 @@ def unknown_weight(lam: float, seed: int) -> Instance:
     p = replace(few_views(lam, 0.01, seed), damp="auto")
     p.target = 1.001 * p.error(bk.solve(p.A, p.b, phi=p.phi, damp="auto", rtol=GOAL).x)
     return p
+
+
+def best_weight(seed: int) -> Instance:
+    """Add 1% noise to the few views, and take the damp that gives the best image."""
+    p = replace(few_views(100, 0.01, seed), target=GOOD_IMAGE)
+
+    def error(damp: float) -> float:
+        return p.error(bk.solve(p.A, p.b, phi=p.phi, damp=damp, rtol=0.1).x)
+
+    return replace(p, damp=min((0.06, 0.09, 0.13, 0.18), key=error))
 
 
 def row_norm(A: Any) -> float:
@@ -225,6 +237,11 @@ def problems() -> Iterator[Problem]:
     for lam in 100, 10_000:
         name, make = f'TV 128², 1% noise, λ = {lam:,}, damp="auto"', partial(unknown_weight, lam)
         yield Problem(name, kind, make, 3, peers, 8, paper=False)
+    name, peers = (
+        "TV 128², 1% noise, both given the best weight",
+        (*peers, "Chambolle-Pock, weight"),
+    )
+    yield Problem(name, kind, best_weight, 3, peers, 8, paper=False, ladder="sweeps")
     make, peers = partial(groups, 1000, 5000, 100, 10), ("celer, groups", "L-BFGS-B")
     yield Problem("groups of 10, Gaussian 1000×5000", "other φ", make, 3, peers, paper=False)
     name = "completion 100×100, rank 4"

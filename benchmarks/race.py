@@ -13,7 +13,7 @@ import pandas as pd
 
 import bregman_kaczmarz as bk
 
-from .peers import DEFAULT, PAPER, PEERS, TO_TARGET, Solver
+from .peers import DEFAULT, LADDERS, PAPER, PEERS, TO_TARGET, Solver
 from .problems import GOAL, Instance, Problem, gaussian, groups, problems, real_problems
 
 # The default's error is comparable if it is within this factor of the best peer's, or below
@@ -147,7 +147,8 @@ def race(p: Instance, problem: Problem, limit: float, out: dict[str, str]) -> li
         allowed = limit if name in PAPER else patient
         entries += _contenders(list(_entries(p, name, solver, allowed, solved)))
     enough = min((_comparable(p, e) for e in entries if e.name in PEERS), default=np.inf)
-    ours = TO_TARGET if p.target and not p.noise else DEFAULT
+    by_goal = TO_TARGET if p.target and not p.noise else DEFAULT
+    ours = LADDERS[problem.ladder] if problem.ladder else by_goal
     for entry in _entries(p, "default", ours, patient, solved):
         entries.append(entry)
         if entry.error <= enough or p.noise:  # a tighter rtol is needless, or has no effect
