@@ -20,6 +20,7 @@ PEERS = [
     "astra-toolbox",
     "celer",
     "clarabel",
+    "cvxpy",
     "kaczmarz-algorithms",
     "piqp",
     "scikit-learn",

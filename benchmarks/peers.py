@@ -9,6 +9,7 @@ from typing import Any
 
 import celer
 import clarabel
+import cvxpy
 import kaczmarz
 import numpy as np
 import piqp
@@ -162,6 +163,17 @@ def _clarabel(p: Instance, goal: float, tightness: float) -> np.ndarray:
     return back(clarabel.DefaultSolver(eye.tocsc(), c, rows, rhs, cones, settings).solve().x)
 
 
+def _cvxpy(p: Instance, goal: float, tol: float) -> np.ndarray:
+    """State the damped problem of an `Analysis` with a lower bound, and hand it to Clarabel."""
+    x, squares = cvxpy.Variable(p.A.shape[1]), cvxpy.sum_squares
+    Lx = p.phi.L @ x
+    phi = p.phi.lam * cvxpy.norm1(Lx) + squares(Lx) / 2 + squares(x) / 2
+    objective = cvxpy.Minimize(phi + squares(p.A @ x - p.b) / (2 * p.damp**2))
+    options = {"max_threads": 1, "tol_feas": tol, "tol_gap_abs": tol, "tol_gap_rel": tol}
+    cvxpy.Problem(objective, [x >= p.phi.lower]).solve(solver=cvxpy.CLARABEL, **options)
+    return x.value
+
+
 def _piqp(p: Instance, goal: float, tightness: float) -> np.ndarray:
     c, A, b, lower, upper, back = _as_qp(p)
     solver = piqp.SparseSolver()
@@ -210,7 +222,10 @@ TO_TARGET = Solver(
     (3e5, 1e5, 3e4, 1e4, 3e3, 1e3, 300, 100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01),
     skips=True,
 )
-LADDERS = {"sweeps": Solver(_our_sweeps, tuple(range(1, 61)))}
+LADDERS = {
+    "sweeps": Solver(_our_sweeps, tuple(range(1, 61))),
+    "default rtol": Solver(lambda p, goal, _: bk.solve(p.A, p.b, phi=p.phi, damp=p.damp)),
+}
 STEP_SIZES = 0.003, 0.01, 0.02, 0.03, 0.1, 0.2  # Chambolle-Pock's τ
 PAPER = {"SRK-REM": Solver(_ours("rem"), (1,)), "ESRK": Solver(_ours("exact"), (1,))}
 PEERS = {
@@ -225,6 +240,7 @@ PEERS = {
     "L-BFGS-B": Solver(_lbfgs_dual, (5, 20), tightens=False),
     "L-BFGS-B, primal": Solver(_lbfgs_primal, (5, 20), tightens=False),
     "Clarabel": Solver(_clarabel, (1, 1e-2, 1e-4, 1e-6)),
+    "CVXPY": Solver(_cvxpy, (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)),
     "PIQP": Solver(_piqp, (1, 1e-2, 1e-4, 1e-6)),
     "LSQR": Solver(_lsqr, (1, 1e-3, 1e-6)),
     "ASTRA SART": Solver(

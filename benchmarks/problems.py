@@ -147,6 +147,14 @@ def best_weight(seed: int) -> Instance:
     return replace(p, damp=min((0.06, 0.09, 0.13, 0.18), key=error))
 
 
+def small_scan(seed: int) -> Instance:
+    """Scan the phantom at 32² with 1% noise, which an interior-point method can still solve."""
+    A, lam = bk.problems.fan_beam(32, np.arange(45) * 8 + 1, 44), 100
+    b = with_noise(A @ bk.problems.phantom(32), 0.01, seed)[0]
+    phi = bk.TotalVariation(lam, (32, 32), lower=0)
+    return Instance(A, b, phi, damp=float(np.sqrt(0.3 / lam)), target=TARGET)
+
+
 def row_norm(A: Any) -> float:
     """Return the root mean square of the norms of a sparse matrix's rows."""
     return float(sparse.linalg.norm(A) / np.sqrt(A.shape[0]))
@@ -233,6 +241,8 @@ def problems() -> Iterator[Problem]:
         yield Problem(f"CT {size}², lower=0, 1% noise", "noisy CT", make, 3, peers)
     make, peers = partial(few_views, 1, 0), ("Chambolle-Pock",)
     yield Problem("TV 128², 20 views", "total variation", make, 1, peers, 8, paper=False)
+    name, kind = "TV 32², 45 views, λ = 100, damped", "total variation"
+    yield Problem(name, kind, small_scan, 3, ("CVXPY",), 8, paper=False, ladder="default rtol")
     kind = "noisy total variation"
     for lam in 100, 10_000:
         name, make = f'TV 128², 1% noise, λ = {lam:,}, damp="auto"', partial(unknown_weight, lam)
