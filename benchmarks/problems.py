@@ -242,7 +242,7 @@ def problems() -> Iterator[Problem]:
     make, peers = partial(few_views, 1, 0), ("Chambolle-Pock",)
     yield Problem("TV 128², 20 views", "total variation", make, 1, peers, 8, paper=False)
     name, kind = "TV 32², 45 views, λ = 100, damped", "total variation"
-    yield Problem(name, kind, small_scan, 3, ("CVXPY",), 8, paper=False, ladder="default rtol")
+    yield Problem(name, kind, small_scan, 2, ("CVXPY",), 8, paper=False, ladder="default rtol")
     kind = "noisy total variation"
     for lam in 100, 10_000:
         name, make = f'TV 128², 1% noise, λ = {lam:,}, damp="auto"', partial(unknown_weight, lam)
@@ -251,7 +251,7 @@ def problems() -> Iterator[Problem]:
         "TV 128², 1% noise, both given the best weight",
         (*peers, "Chambolle-Pock, weight"),
     )
-    yield Problem(name, kind, best_weight, 3, peers, 8, paper=False, ladder="sweeps")
+    yield Problem(name, kind, best_weight, 2, peers, 8, paper=False, ladder="sweeps")
     make, peers = partial(groups, 1000, 5000, 100, 10), ("celer, groups", "L-BFGS-B")
     yield Problem("groups of 10, Gaussian 1000×5000", "other φ", make, 3, peers, paper=False)
     name = "completion 100×100, rank 4"
