@@ -3,11 +3,13 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
 import celer
 import clarabel
+import cvxpy
 import kaczmarz
 import numpy as np
 import piqp
@@ -28,13 +30,15 @@ class Solver:
     """`call(instance, goal, setting)` returns x or a `Result`.
 
     If the settings only tighten a tolerance, the first that succeeds is the fastest.
-    `prepare(instance)` runs first, off the clock.
+    `prepare(instance)` runs first, off the clock. With `skips`, the settings are so close that
+    the next one is left out while the error is far from the target.
     """
 
     call: Callable[[Instance, float, Any], Any]
     settings: tuple[Any, ...] = (None,)
     tightens: bool = True
     prepare: Callable[[Instance], object] = lambda p: p.by_columns
+    skips: bool = False
 
 
 def _ours(method: str | None) -> Callable[[Instance, float, float], bk.Result]:
@@ -46,6 +50,12 @@ def _ours(method: str | None) -> Callable[[Instance, float, float], bk.Result]:
         return bk.solve(p.A, p.b, phi=p.phi, damp=p.damp, **rule, **named)
 
     return call
+
+
+def _our_sweeps(p: Instance, goal: float, sweeps: int) -> bk.Result:
+    """Call `solve` for so many sweeps, each over the rows of A and of L."""
+    steps = sweeps * (p.A.shape[0] + p.phi.L.shape[0])
+    return bk.solve(p.A, p.b, phi=p.phi, damp=p.damp, rtol=0, max_steps=steps)
 
 
 def _l1_weight(p: Instance, goal: float) -> float:
@@ -153,6 +163,17 @@ def _clarabel(p: Instance, goal: float, tightness: float) -> np.ndarray:
     return back(clarabel.DefaultSolver(eye.tocsc(), c, rows, rhs, cones, settings).solve().x)
 
 
+def _cvxpy(p: Instance, goal: float, tol: float) -> np.ndarray:
+    """State the damped problem of an `Analysis` with a lower bound, and hand it to Clarabel."""
+    x, squares = cvxpy.Variable(p.A.shape[1]), cvxpy.sum_squares
+    Lx = p.phi.L @ x
+    phi = p.phi.lam * cvxpy.norm1(Lx) + squares(Lx) / 2 + squares(x) / 2
+    objective = cvxpy.Minimize(phi + squares(p.A @ x - p.b) / (2 * p.damp**2))
+    options = {"max_threads": 1, "tol_feas": tol, "tol_gap_abs": tol, "tol_gap_rel": tol}
+    cvxpy.Problem(objective, [x >= p.phi.lower]).solve(solver=cvxpy.CLARABEL, **options)
+    return x.value
+
+
 def _piqp(p: Instance, goal: float, tightness: float) -> np.ndarray:
     c, A, b, lower, upper, back = _as_qp(p)
     solver = piqp.SparseSolver()
@@ -195,7 +216,17 @@ def _kaczmarz(p: Instance, goal: float, kind: str) -> np.ndarray:
 
 DEFAULT = Solver(_ours(None), (1, 1e-2, 1e-4), tightens=False)
 # For a goal that is an error, rtol comes down in small steps, as the peers stop on the spot.
-TO_TARGET = Solver(DEFAULT.call, (30, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01))
+# It starts at 0.3, since with a small damp the error can be far below rtol.
+TO_TARGET = Solver(
+    DEFAULT.call,
+    (3e5, 1e5, 3e4, 1e4, 3e3, 1e3, 300, 100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.01),
+    skips=True,
+)
+LADDERS = {
+    "sweeps": Solver(_our_sweeps, tuple(range(1, 61))),
+    "default rtol": Solver(lambda p, goal, _: bk.solve(p.A, p.b, phi=p.phi, damp=p.damp)),
+}
+STEP_SIZES = 0.003, 0.01, 0.02, 0.03, 0.1, 0.2  # Chambolle-Pock's τ
 PAPER = {"SRK-REM": Solver(_ours("rem"), (1,)), "ESRK": Solver(_ours("exact"), (1,))}
 PEERS = {
     # At a goal of 1e-6, (0.2, 1) is an l1 weight of 2e-7·‖Aᵀb‖∞/m and a tol of 1e-12.
@@ -209,14 +240,18 @@ PEERS = {
     "L-BFGS-B": Solver(_lbfgs_dual, (5, 20), tightens=False),
     "L-BFGS-B, primal": Solver(_lbfgs_primal, (5, 20), tightens=False),
     "Clarabel": Solver(_clarabel, (1, 1e-2, 1e-4, 1e-6)),
+    "CVXPY": Solver(_cvxpy, (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)),
     "PIQP": Solver(_piqp, (1, 1e-2, 1e-4, 1e-6)),
     "LSQR": Solver(_lsqr, (1, 1e-3, 1e-6)),
     "ASTRA SART": Solver(
         imaging.sart, (0.7, 1, 1.2, 1.4), tightens=False, prepare=imaging.astra_scanner
     ),
     "Chambolle-Pock": Solver(
-        imaging.chambolle_pock,
-        (0.003, 0.01, 0.03, 0.1),
+        imaging.chambolle_pock, STEP_SIZES, tightens=False, prepare=imaging.operators
+    ),
+    "Chambolle-Pock, weight": Solver(
+        partial(imaging.chambolle_pock, weighted=True),
+        STEP_SIZES,
         tightens=False,
         prepare=imaging.operators,
     ),

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from bregman_kaczmarz._experiments import tooth
 
 GOAL = 1e-6  # the relative residual to reach
 TARGET = 1e-5  # the error to reach, where the solvers have no residual in common
+GOOD_IMAGE = 0.04  # the error of the image to reach, where both sides are given the best weight
 
 
 @dataclass(eq=False)
@@ -68,6 +69,7 @@ class Problem(NamedTuple):
     peers: tuple[str, ...]
     patience: float = 1  # times the usual limit on one call
     paper: bool = True  # whether the paper's methods apply, and can finish within the limit
+    ladder: str | None = None  # the default's settings, a key of `LADDERS`; else by the goal
 
 
 def gaussian(m: int, n: int, nonzeros: int, lam: float, seed: int) -> Instance:
@@ -120,15 +122,37 @@ def ct(size: int, phi: Any, level: float, seed: int) -> Instance:
     return Instance(A, b, phi, image if noise else None, atol=1.1 * noise, noise=noise)
 
 
-def few_views(level: float, seed: int) -> Instance:
-    """Scan the phantom from 20 views. With noise, the goal is the error of damp="auto"."""
+def few_views(lam: float, level: float, seed: int) -> Instance:
+    """Scan the phantom from 20 views, for total variation."""
     A, image = scanner(128, 20), bk.problems.phantom(128)
     b, noise = with_noise(A @ image, level, seed)
-    p = Instance(A, b, bk.TotalVariation(1, (128, 128), lower=0), image, noise=noise, target=TARGET)
-    if noise:
-        p.damp = "auto"
-        p.target = 1.001 * p.error(bk.solve(A, b, phi=p.phi, damp="auto", rtol=GOAL).x)
+    phi = bk.TotalVariation(lam, (128, 128), lower=0)
+    return Instance(A, b, phi, image, noise=noise, target=TARGET)
+
+
+def unknown_weight(lam: float, seed: int) -> Instance:
+    """Add 1% noise to the few views. The goal is the error that damp="auto" reaches."""
+    p = replace(few_views(lam, 0.01, seed), damp="auto")
+    p.target = 1.001 * p.error(bk.solve(p.A, p.b, phi=p.phi, damp="auto", rtol=GOAL).x)
     return p
+
+
+def best_weight(seed: int) -> Instance:
+    """Add 1% noise to the few views, and take the damp that gives the best image."""
+    p = replace(few_views(100, 0.01, seed), target=GOOD_IMAGE)
+
+    def error(damp: float) -> float:
+        return p.error(bk.solve(p.A, p.b, phi=p.phi, damp=damp, rtol=0.1).x)
+
+    return replace(p, damp=min((0.06, 0.09, 0.13, 0.18), key=error))
+
+
+def small_scan(seed: int) -> Instance:
+    """Scan the phantom at 32² with 1% noise, which an interior-point method can still solve."""
+    A, lam = bk.problems.fan_beam(32, np.arange(45) * 8 + 1, 44), 100
+    b = with_noise(A @ bk.problems.phantom(32), 0.01, seed)[0]
+    phi = bk.TotalVariation(lam, (32, 32), lower=0)
+    return Instance(A, b, phi, damp=float(np.sqrt(0.3 / lam)), target=TARGET)
 
 
 def row_norm(A: Any) -> float:
@@ -140,6 +164,13 @@ def measured(path: Path, layer: int) -> Instance:
     """Read a slice of the tooth, to be fitted with a given damp."""
     A, b = tooth.system(path, layer=layer)
     return Instance(A, b, POSITIVE, damp=0.25 * row_norm(A), target=TARGET)
+
+
+def weakly_damped(views: int, arc: float, damp: float, seed: int) -> Instance:
+    """Scan the phantom over `arc` degrees with 1% noise. `damp` is in row norms."""
+    A = bk.problems.fan_beam(64, np.arange(views) * arc / views + 1, 89)
+    b = with_noise(A @ bk.problems.phantom(64), 0.01, seed)[0]
+    return Instance(A, b, POSITIVE, damp=damp * row_norm(A), target=TARGET)
 
 
 def partial_dct(n: int, nonzeros: int, seed: int) -> Instance:
@@ -201,12 +232,26 @@ def problems() -> Iterator[Problem]:
     if path := find("tooth.h5", "data/measured", "TOOTH_MIRROR"):
         make, peers = partial(measured, path), ("L-BFGS-B, primal",)
         yield Problem("the tooth, damped, lower=0", "CT", make, 2, peers, 8, paper=False)
+    for views, arc, damp in (70, 70, 0.05), (70, 70, 0.02), (180, 360, 0.01):
+        name = f"CT 64² over {arc}°, lower=0, damp {damp}"
+        make, peers = partial(weakly_damped, views, arc, damp), ("L-BFGS-B, primal",)
+        yield Problem(name, "weak damp", make, 2, peers, 8, paper=False)
     for size in 128, 256:
         make, peers = partial(ct, size, POSITIVE, 0.01), ("L-BFGS-B, primal", "LSQR", "ASTRA SART")
         yield Problem(f"CT {size}², lower=0, 1% noise", "noisy CT", make, 3, peers)
-    for name, level, count in ("", 0, 1), (', 1% noise, damp="auto"', 0.01, 3):
-        name, make = f"TV 128², 20 views{name}", partial(few_views, level)
-        yield Problem(name, "total variation", make, count, ("Chambolle-Pock",), 8, paper=False)
+    make, peers = partial(few_views, 1, 0), ("Chambolle-Pock",)
+    yield Problem("TV 128², 20 views", "total variation", make, 1, peers, 8, paper=False)
+    name, kind = "TV 32², 45 views, λ = 100, damped", "total variation"
+    yield Problem(name, kind, small_scan, 2, ("CVXPY",), 8, paper=False, ladder="default rtol")
+    kind = "noisy total variation"
+    for lam in 100, 10_000:
+        name, make = f'TV 128², 1% noise, λ = {lam:,}, damp="auto"', partial(unknown_weight, lam)
+        yield Problem(name, kind, make, 3, peers, 8, paper=False)
+    name, peers = (
+        "TV 128², 1% noise, both given the best weight",
+        (*peers, "Chambolle-Pock, weight"),
+    )
+    yield Problem(name, kind, best_weight, 2, peers, 8, paper=False, ladder="sweeps")
     make, peers = partial(groups, 1000, 5000, 100, 10), ("celer, groups", "L-BFGS-B")
     yield Problem("groups of 10, Gaussian 1000×5000", "other φ", make, 3, peers, paper=False)
     name = "completion 100×100, rank 4"
