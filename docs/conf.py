@@ -22,6 +22,7 @@ SHOWN = (
     "line_search",
     "sweeps",
     "secants",
+    "recentring",
     "analysis",
     "_system/damped",
     "_auto/plan",
