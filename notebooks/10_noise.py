@@ -13,12 +13,27 @@
 # **See it.** 300 equations for 100 unknowns, with 1% noise.
 
 # %%
+import itertools
+import warnings
+
 import numpy as np
 from common import LINES, fails, holds, panels, pictures, same, show, shrink
 from numpy.linalg import norm
+from scipy.ndimage import gaussian_filter1d
+from scipy.sparse import eye_array
 from scipy.sparse.linalg import lsqr
 
-from bregman_kaczmarz import Euclidean, Rows, Sparse, iterates, problems, solve
+from bregman_kaczmarz import (
+    ConvergenceWarning,
+    Euclidean,
+    Groups,
+    Rows,
+    Sparse,
+    TotalVariation,
+    iterates,
+    problems,
+    solve,
+)
 
 rng = np.random.default_rng(0)
 
@@ -158,18 +173,149 @@ assert misfits[0] < 0.8  # the least damp fits its rows better than the truth do
 #
 # In practice we cannot see that error, but the held-out misfit turns at nearly the same place. Its minimum is
 # flatter, because multiplying by $A$ smooths out much of the noise in $x$. So `damp="auto"` takes the largest
-# damp whose held-out misfit is near the least, within 15% at most, and finishes on all rows.
+# damp whose held-out misfit is near the least, and finishes on all rows. The margin is at most 14%. It is smaller
+# if $x$ has fitted little noise, and 0 if $A$ does not smooth that noise out. If a tenth of the rows is too few to
+# judge by, several tenths are held out in turn.
 #
-# Neither rule solves from scratch for each damp. At a solution, $x^* = A^Ty$ with $u = \eta y$, and $y$
-# changes slowly with $\eta$. So the default keeps $y$ and lowers $\eta$ as it sweeps. For the discrepancy
-# principle, pass a little more than the norm of the noise as `atol`, the absolute tolerance.
+# Neither rule solves from scratch for each damp. Both go down a *path* of damps, and start each from the $x$ and
+# the $y$ of the last, where $x^* = A^Ty$ and $u = \eta y$. The [next notebook](10b_recentring.ipynb) shows how the sweeps
+# stay quick as the damp falls.
+#
+# For the discrepancy principle, pass a little more than the norm of the noise as `atol`, the absolute tolerance.
+# The path then seeks a residual just under `atol`. If it overshoots, it raises the damp again.
 
 # %%
 told = solve(A, b, atol=1.1 * level)
+assert 0.9 < norm(A @ told.x - b) / (1.1 * level) <= 1
 assert norm(chosen.x - image) < 1.1 * min(norm(told.x - image), errors.min() * norm(image))
 pictures({"truth": image, "damp=0.3": found[0], 'damp="auto"': chosen.x, "atol": told.x}, 48)
 
 # %% [markdown]
+# ## A second opinion
+#
+# Held-out rows can mislead. If neighbouring rows share their noise, then fitting the noise of one predicts the
+# next. So `damp="auto"` looks for a second sign. As the damp falls, $x$ first takes up the signal, then rests, and then
+# takes up the noise. The *quasi-optimality* rule of Tikhonov and Glasko picks the damp at which $x$ changes least.
+#
+# If the two signs give very different $x$, the status says that the damp is "in doubt", and `solve` issues a
+# `ConvergenceWarning`. It does the same if the held-out rows never show any noise, though they are not predicted exactly.
+#
+# Regińska's rule is a better-known second sign: stop at the first minimum of $\|x\|\,\|Ax - b\|$. We do not use it,
+# because a gap in the singular values can make such a minimum too, long before $x$ holds the signal.
+#
+# **Break it.** Fit a cubic on $[0, 100]$, so that the columns have very different lengths.
+
+# %%
+powers, cubic = np.vander(np.linspace(0, 100, 200), 4), np.array([4e-6, 1e-4, 1e-2, 1])
+values = with_noise(powers @ cubic)
+U, s, Vt = np.linalg.svd(powers, full_matrices=False)
+path = [s / (s**2 + damp**2) * (values @ U) @ Vt for damp in np.geomspace(s[0] / 2, s[-1] / 100, 100)]
+products = np.array([norm(x) * norm(powers @ x - values) for x in path])
+first = next(k for k in range(1, 99) if products[k - 1] > products[k] <= products[k + 1])
+assert norm(path[first] - cubic) > 0.9 * norm(cubic)
+with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    assert norm(solve(powers, values, damp="auto").x - cubic) < 0.1 * norm(cubic)
+
+# %% [markdown]
+# That rule misses the coefficients by over 90%, and `damp="auto"` by under 10%. A gap also makes $x$ rest, so on such
+# fits `"auto"` may warn although its choice is good.
+#
+# ## How good is the choice?
+#
+# Nothing above is a theorem, so we measure. Here are six kinds of small problem. In the last, the noise is smoothed
+# so that neighbouring rows share it. Each kind runs with λ at 1, 100 and 10,000 times the largest entry of $x$, with
+# 0.1%, 2% and 30% noise, and every run has a seed of its own. The two costly kinds go through those nine settings
+# once, the most erratic kind four times, and the others twice. `Groups` and `TotalVariation` are the subject of
+# [notebook 13](13_potentials.ipynb).
+
+
+# %%
+def spikes(draw, lam):
+    x = draw.standard_normal(120) * (draw.permutation(120) < 8)
+    return draw.standard_normal((60, 120)), x, Sparse(lam * np.abs(x).max())
+
+
+def groups(draw, lam):
+    labels = np.arange(120) // 6
+    x = draw.standard_normal(120) * (draw.permutation(20) < 3)[labels]
+    return draw.standard_normal((70, 120)), x, Groups(lam * np.abs(x).max(), labels)
+
+
+def scan(draw, lam):
+    A = problems.fan_beam(16, np.arange(0, 360, 30) + draw.uniform(0, 30), 23)
+    return A, problems.phantom(16), TotalVariation(lam, (16, 16), lower=0)
+
+
+def stairs(draw, lam):
+    x = np.repeat(draw.standard_normal(6), 20)
+    return eye_array(120, format="csr"), x / np.abs(x).max(), TotalVariation(lam, 120)
+
+
+def blurred(draw, lam):
+    return gaussian_filter1d(np.eye(120), 3), *stairs(draw, lam)[1:]
+
+
+KINDS = {  # the problem, whether rows share their noise, and the runs for each setting
+    "sparse recovery": (spikes, False, 2),
+    "groups": (groups, False, 1),
+    "a scan": (scan, False, 1),
+    "denoising, A = I": (stairs, False, 2),
+    "a blur": (blurred, False, 2),
+    "a blur, shared noise": (blurred, True, 4),
+}
+SETTINGS = list(itertools.product([1, 100, 10_000], [0.001, 0.02, 0.3]))
+
+# %% [markdown]
+# We divide the error of `damp="auto"` by the least error on a grid of damps, which only someone who knows the truth
+# could pick. The grid has steps of a factor 2, so a ratio can be a little under 1.
+
+
+# %%
+def trial(make, shared, lam, share, seed):
+    """Return that ratio, and whether the damp was in doubt."""
+    draw = np.random.default_rng(seed)
+    A, x, phi = make(draw, lam)
+    noise = draw.standard_normal(A.shape[0])
+    noise = gaussian_filter1d(noise, 1) if shared else noise
+    b = A @ x + share * norm(A @ x) / norm(noise) * noise
+    middle = np.sqrt((A * A).sum() / len(b) * share / (1 + phi.lam))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        damps = "auto", *(middle * 2.0 ** np.arange(-5, 6))
+        auto, *grid = (solve(A, b, phi=phi, damp=damp, rtol=1e-4) for damp in damps)
+    return norm(auto.x - x) / min(norm(result.x - x) for result in grid), "in doubt" in auto.status
+
+
+study = {
+    name: np.array([trial(make, shared, *setting, seed) for seed, setting in enumerate(times * SETTINGS)])
+    for name, (make, shared, times) in KINDS.items()
+}
+
+ax = panels(height=4.2, width=8.5)
+for row, (ratios, warned) in enumerate(runs.T for runs in study.values()):
+    heights = row + np.linspace(-0.3, 0.3, len(ratios))
+    ax.semilogx(ratios[warned == 0], heights[warned == 0], "o", color="#0072B2", ms=4, label="silent")
+    ax.semilogx(ratios[warned == 1], heights[warned == 1], "x", color="#D55E00", ms=5, label="warned")
+ax.axvline(1, color="0.6", zorder=0)
+ax.set(xlabel='error of damp="auto" over that of the best damp')
+ax.set_xticks(ticks := [1, 2, 4, 10, 100, 1000, 10_000], ticks)
+ax.set_yticks(range(len(study)), [f"{name}\n{len(runs)} runs" for name, runs in study.items()])
+ax.invert_yaxis()
+show(ax)
+
+*others, blur, shared = (runs[runs[:, 1] == 0, 0] for runs in study.values())  # the silent runs
+assert np.concatenate(others).max() < 2 and blur.max() < 4 and np.median(np.concatenate([*others, blur])) < 1.1
+
+# %% [markdown]
+# - **With independent noise, a silent run is usually within 10% of the best damp,** and in the first four rows always within
+#   a factor 2. The worst are on the blur with 30% noise and λ = 100, where the error is about 3 to 4 times the least.
+# - **With shared noise, silence is no guarantee.** Most runs warn, but about one in nine is silent and over 3 times worse
+#   than the best. The worst is thousands of times worse, so its $x$ is useless. A warned run can be as bad. If your rows may
+#   share their noise, give `atol` or a damp.
+# - **Denoising mostly warns, and rightly.** With $A = I$, a held-out entry next to a jump cannot be predicted, and that
+#   miss hides all but strong noise. Such a run returns $b$ as it is, with up to 3.5 times the least error.
+# - **Some warnings are needless.** In sparse recovery and with groups, a few runs warn and are within a factor 2 of the
+#   best. So are over half of the warned runs with shared noise.
+#
 # ## A measured scan
 #
 # Here nobody knows the truth, or the noise. The pipeline
@@ -207,4 +353,4 @@ assert norm(solve(A, b, damp=0.01).x - fit) < 1e-5 * norm(fit)
 assert np.allclose(solve(A, b, least_squares=True).x, fit)
 
 # %% [markdown]
-# Next: [what `solve` does when you name no method](11_default.ipynb).
+# Next: [how to keep sweeps quick when the damp is small](10b_recentring.ipynb).
