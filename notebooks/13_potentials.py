@@ -214,8 +214,8 @@ show(axes)
 # potential splits into entries: its $\nabla\varphi^*$ leaves $x^*$ alone and shrinks $w^*$. It must be strongly convex
 # in $w$ too, which is why φ has the term $\tfrac12\|Lx\|^2$.
 #
-# With `damp`, as in [notebook 10](10_noise.ipynb), the system grows once more, by an unknown $u_i$ for each row. Only the
-# rows of $A$ are measured, so only they become $Ax + \text{damp}\cdot u = b$. On the others $u_i$ stays 0.
+# With `damp`, as in [notebook 10](10_noise.ipynb), the system grows once more. Only the rows of $A$ are measured, so only
+# they get an unknown $u_i$, and become $Ax + \text{damp}\cdot u = b$.
 #
 # **Write it.** `Analysis(lam, L)` is this potential, and `iterates` shows the larger system. Its vectors hold $x$,
 # then $w$, then $u$.
@@ -228,7 +228,7 @@ b = A @ stairs
 
 
 def larger_system(steps, damp):
-    matrix = np.block([[A, np.zeros((m, p)), damp * np.eye(m, m + p)], [L, -np.eye(p), np.zeros((p, m + p))]])
+    matrix = np.block([[A, np.zeros((m, p)), damp * np.eye(m)], [L, -np.eye(p), np.zeros((p, m))]])
     matrix, sides = matrix if damp else matrix[:, : n + p], np.pad(b, (0, p))
     dual = np.zeros(matrix.shape[1])
     for step in steps:
@@ -328,19 +328,75 @@ for name, case in cases.items():
 #
 # ## Tomography from few views
 #
-# `TotalVariation(lam, shape)` is `Analysis(2 * lam, L / 2)`, with the differences along each axis as $L$. A good λ
-# is 1 to 10 times the largest pixel. Here eight views give 384 equations for 2,304 pixels.
+# `TotalVariation(lam, shape)` is `Analysis(2 * lam, L / 2)`, with the differences along each axis as $L$.
+# Here eight views give 384 equations for 2,304 pixels.
 
 # %%
 size = 48
 truth, A = problems.phantom(size), problems.parallel_beam(size, np.arange(8) * 180 / 8, size)
 shortest = solve(A, A @ truth, phi=Euclidean(lower=0), rtol=1e-3).x
-flat = solve(A, A @ truth, phi=TotalVariation(5.0, (size, size), lower=0), rtol=1e-6).x
+flat = solve(A, A @ truth, phi=TotalVariation(100.0, (size, size), lower=0), rtol=1e-6).x
 assert error(flat, truth) < 1e-3 and error(shortest, truth) > 0.1
 pictures({"truth": truth, "Euclidean, x ≥ 0": shortest, "TotalVariation, x ≥ 0": flat}, size)
 
 # %% [markdown]
 # Both images fit the data. The shortest is blurred and mottled; the one with few edges is the truth.
+#
+# ## How large should λ be?
+#
+# Our φ is not plain total variation: it also has the term $\tfrac12\|x\|^2$, which draws each pixel towards 0. That term
+# grows with the area of a patch, and total variation only with its outline. So wide patches need a large λ.
+#
+# **Claim.** In an image of ones, hide a square of side $s$. `TotalVariation` fills it with about
+# $\min\big((4\lambda + 1)/(s + 1),\ 1\big)$, where plain total variation gives 1.
+#
+# **Why.** Suppose that the fill is a constant $c \le 1$. It has $s^2$ pixels, and $4s$ jumps of $1 - c$. So it costs
+# $\tfrac12s^2c^2 + 4s\big(\lambda(1 - c) + \tfrac18(1 - c)^2\big)$. Set the derivative to 0.
+#
+# **Check, and break it.** With $s = 32$, even $\lambda = 5$ fills the hole with only 0.64.
+
+# %%
+known = sparse.eye_array(64**2, format="csr")[np.pad(np.zeros((32, 32)), 16, constant_values=1).ravel() == 1]
+fills = {
+    lam: solve(known, np.ones(known.shape[0]), phi=TotalVariation(lam, (64, 64)), rtol=1e-6).x[64 * 32 + 32]
+    for lam in (3, 5, 7, 10, 100)
+}
+holds("the fill", [(abs(fill - min((4 * lam + 1) / 33, 1)), 1e-3) for lam, fill in fills.items()])
+fails("a fill of 1 for any λ", [(abs(fill - 1), 0.1) for fill in fills.values()])
+
+# %% [markdown]
+# **See it.** A larger scan, of 128 × 128 pixels from 20 views, with exact data and with 1% noise. The largest pixel is 1.
+
+# %%
+truth, A = problems.phantom(128), problems.parallel_beam(128, np.arange(20) * 9, 128)
+b, noise = A @ truth, np.random.default_rng(0).standard_normal(A.shape[0])
+noise *= 0.01 * norm(b) / norm(noise)
+lams, rows = [1, 10, 100, 1000, 10_000], len(b) + 2 * 128 * 127
+phis = [TotalVariation(lam, (128, 128), lower=0) for lam in lams]
+exact = [solve(A, b, phi=phi, rtol=1e-6) for phi in phis[:3]]
+told = [solve(A, b + noise, phi=phi, atol=1.1 * norm(noise)) for phi in phis]
+auto = [solve(A, b + noise, phi=phi, damp="auto") for phi in phis]
+
+axes = panels(2)
+for results, style, colour, label in (told, "s--", "#D55E00", "atol"), (auto, "o-", "#0072B2", 'damp="auto"'):
+    errors = [error(result.x, truth) for result in results]
+    axes[0].semilogx(lams, errors, style, color=colour, label=f"noise, {label}")
+    assert errors[2] < 0.75 * errors[0] and errors[2] < 1.1 * errors[-1]
+axes[1].semilogx(lams[:3], [result.steps / rows for result in exact], "k^:", label="exact data")
+axes[1].semilogx(lams, [result.steps / rows for result in told], "s--", color="#D55E00")
+axes[0].set(xlabel="λ", ylabel="relative error", ylim=0)
+axes[1].set(xlabel="λ", ylabel="sweeps", ylim=0)
+show(axes)
+assert all(error(result.x, truth) < 1e-4 for result in exact)
+assert exact[2].steps > 3 * exact[0].steps and told[-1].steps < 1.5 * told[0].steps
+
+# %% [markdown]
+# With noise, the image improves until λ is about 100 times the largest pixel, and then hardly changes. The sweeps level off
+# too, thanks to [recentring](10b_recentring.ipynb). So with a damp, `atol` or `"auto"`, take 100 times the largest pixel or
+# more. If you give the damp yourself, remember that the weight of total variation is λ·damp².
+#
+# On exact data a large λ does cost sweeps: here 100 takes about five times as many as 1. Start with 10 times the largest
+# pixel, and raise it if the data leave wide patches open.
 #
 # ## The tooth from 15 views
 #
@@ -358,7 +414,7 @@ def draw_tooth(file, size=148):
     full = solve(A, b, phi=Euclidean(lower=0), damp="auto").x
     rows = np.arange(len(b)).reshape(181, size)[:180:12].ravel()
     shortest = solve(A[rows], b[rows], phi=Euclidean(lower=0), damp="auto").x
-    phi = TotalVariation(3 * shortest.max(), (size, size), lower=0)
+    phi = TotalVariation(100 * shortest.max(), (size, size), lower=0)
     flat = solve(A[rows], b[rows], phi=phi, damp="auto").x
     assert error(flat, full) < error(shortest, full)
 
