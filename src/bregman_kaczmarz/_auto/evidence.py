@@ -26,7 +26,7 @@ CLOSE = 0.25  # of b: rows that are predicted so well leave no room for much noi
 QUICK = 1.4  # the power of damp with which they improve while x is being pinned down; at most 2
 # The signs disagree if x has moved from its rest by so much of its norm, by so many times what
 # its pace at rest explains, and by so many times the share of b that was still to be fitted there.
-FAR, FAR_BY_PACE, FAR_BY_FIT = 0.25, 4, 5
+FAR, FAR_BY_PACE, FAR_BY_FIT = 0.1, 3, 5
 FEW_UNKNOWNS = 0.8  # fitted over held-out misfit, above which x is too stiff to follow noise
 
 
@@ -152,16 +152,16 @@ def _interpolated(levels: list[Level], k: int, margin: float) -> float:
 
 
 def _rest_far_from(levels: list[Level], columns: Array) -> Level | None:
-    """Return the level at which x changes least, if the last is far from there.
+    """Of the levels that the last is far from, return the one at which x changes least.
 
     That is the quasi-optimality rule. Entries are weighed by their columns, to be free of units.
     """
     xs = [columns * level.x for level in levels]
     paces = [norm(b - a) / norm(a) if a.any() else math.inf for a, b in itertools.pairwise(xs)]
-    if min(paces, default=math.inf) == math.inf:
-        return None
-    k = int(np.argmin(paces))
-    far = max(
-        FAR, FAR_BY_PACE * paces[k] * (len(paces) - k), FAR_BY_FIT * math.sqrt(levels[k].fitted)
-    )
-    return levels[k] if norm(xs[-1] - xs[k]) > far * norm(xs[k]) else None
+    for k in np.argsort(paces):
+        far = max(
+            FAR_BY_PACE * paces[k] * (len(paces) - k), FAR_BY_FIT * math.sqrt(levels[k].fitted)
+        )
+        if xs[k].any() and norm(xs[-1] - xs[k]) > max(FAR, far) * norm(xs[k]):
+            return levels[int(k)]
+    return None

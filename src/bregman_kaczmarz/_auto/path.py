@@ -32,6 +32,7 @@ FIRST_SHRINKAGE = 0.5  # of the largest entry of x, in a step. A larger one take
 # Of the slope of φ: the pull at a damp on the way, and at the last. With more, it would shape x.
 MOST_PULL, LAST_PULL = 1.0, 0.4
 LEAST_SLACK, MOST_SLACK = 0.125, 1.5  # near the goal, and far from it
+MOST_LEFT = 0.05  # of b: with `Analysis`, the largest residual that this slack refers to
 # Residuals, over the goal. The first aim is low, since on the way down the residual falls more
 # slowly than the damp² that it counts on, and is watched.
 FIRST_AIM, LATER_AIM, JUST_UNDER = 0.5, 0.95, 0.91
@@ -113,7 +114,10 @@ class Path(Recentred):
     def _take_stock(self) -> None:
         super()._take_stock()
         self.work, self.idle = self.work + self.inner.cost, self.idle + self.inner.cost
-        gap = max(self.remaining / (self._slack() * self.left or 1), self.pull / MOST_PULL)
+        left, system = self.left, self.task.system
+        if system.added:  # a large residual is no excuse for the rows of L, which take no damp
+            left = min(left, MOST_LEFT * system.b_norm)
+        gap = max(self.remaining / (self._slack() * left or 1), self.pull / MOST_PULL)
         self.settled = gap <= 1
         if self.settled and self.before and min(self.before[1], self.left) > 0:
             damp, left = self.before
