@@ -1,14 +1,20 @@
 """Neither the state of the cache nor the user's own use of Numba spoils a solve."""
 
+import ast
 import errno
+import importlib.util
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
 
+from bregman_kaczmarz._compiled import jit
 from bregman_kaczmarz._compiled.jit import kernel
+
+PACKAGE = Path(jit.__file__).parent.parent
 
 
 @pytest.fixture
@@ -49,6 +55,37 @@ def test_a_full_disk_is_a_miss(failing, cache, monkeypatch):
     assert not any(path.is_file() for path in cache.rglob("*"))
     assert not comes_from_the_cache()
     assert comes_from_the_cache()
+
+
+def imported_files(path):
+    """The files of the package that a file imports from."""
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{module}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        for name in names:
+            if name.partition(".")[0] == PACKAGE.name:
+                place = PACKAGE.parent.joinpath(*name.split("."))
+                files = place.with_suffix(".py"), place.parent.with_suffix(".py")
+                yield next(filter(Path.exists, files), place.parent / "__init__.py")
+
+
+def test_the_stamp_covers_every_module_that_a_kernel_imports_from():
+    """Otherwise an edit to that module would leave the old code in the cache."""
+    imports = {path: set(imported_files(path)) for path in PACKAGE.rglob("*.py")}
+    compiled = [
+        path
+        for path, files in imports.items()
+        if path.parent.name == "_compiled" or Path(jit.__file__) in files
+    ]
+    needed = set().union(*(imports[path] for path in compiled))
+    assert PACKAGE / "_numbers.py" in needed
+    assert needed - set(jit._SOURCES) == set()
 
 
 def test_complex_products_round_alike_whoever_compiles_first():

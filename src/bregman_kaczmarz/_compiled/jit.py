@@ -20,8 +20,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Numba notices an edit only in the file of the cached function, not in the files that it
 # calls into. A checksum of them all in the function's name makes the cache follow them.
+# Every module that a kernel imports from belongs here, as tests/test_jit.py checks.
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "_numbers.py"]
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "_numbers.py", _HERE.parent / "sweeps.py"]
 _STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 _OPTIONS = {"error_model": "bregman_kaczmarz", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _HELPER = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
