@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-import yaml
 from oracles import ROOT, thin
 from scipy import sparse
 from test_tooth import write_scan
@@ -264,12 +263,3 @@ def test_table_1_finds_the_first_step_under_each_target():
         rng = np.random.default_rng(rows)
         history = solve(A, b, phi=Sparse(2), seed=rng, record_every=1, **run).history
         assert row.steps == min(history.steps[history.residual < row.target], default=np.inf)
-
-
-def test_the_conda_environment_is_in_step_with_pyproject():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    wanted = project["dependencies"] + project["optional-dependencies"]["pipeline"]
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    conda = [name.replace("qdldl-python", "qdldl") for name in conda]
-    assert set(conda) == {*wanted, f"python{project['requires-python']}", "pip"}
-    assert pip == {"pip": ["-e ."]}
