@@ -76,11 +76,16 @@ def test_s_is_the_real_product_with_the_solution(method):
         assert gain > -1e-11 * phi(x_hat)
 
 
-@every_form
-@pytest.mark.parametrize("method", ["auto", "sweep", "rem"])
+@pytest.mark.parametrize(
+    ("form", "method"),
+    [
+        *((form, method) for form in FORMS for method in ("auto", "sweep")),
+        *((form, "rem") for form in FORMS if form != "dense"),  # one compilation of `any_blocks`
+    ],
+)
 def test_damp(form, method):
     expected = lsqr(A, B, damp=0.7, atol=1e-14, btol=1e-14)[0]
-    assert relative_error(solve(form(A), B, damp=0.7, method=method).x, expected) < 1e-6
+    assert relative_error(solve(FORMS[form](A), B, damp=0.7, method=method).x, expected) < 1e-6
 
 
 @every_form

@@ -18,9 +18,16 @@ potentials = pytest.mark.parametrize("phi", ORACLES, ids=lambda phi: type(phi)._
 CONIC = 1e-5  # the conic solver's x is good to the root of its gap
 
 
-@potentials
-@pytest.mark.parametrize("damp", [0, 0.7])
-@pytest.mark.parametrize("method", [*NAMED, "auto"])
+@pytest.mark.parametrize(
+    ("method", "phi", "damp"),
+    [  # each method meets both φ and both damps, and the default meets all four
+        (method, phi, damp)
+        for i, method in enumerate([*NAMED, "auto"])
+        for j, phi in enumerate(ORACLES)
+        for k, damp in enumerate([0, 0.7])
+        if method == "auto" or (i + j + k) % 2 == 0
+    ],
+)
 def test_each_method_finds_the_minimiser(phi, damp, method):
     x = solve(A, B, phi=phi, damp=damp, method=method).x
     assert relative_error(x, ORACLES[phi](damp)) < CONIC

@@ -11,9 +11,15 @@ WEIGHTS = np.random.default_rng(0).choice([0, 0.3, 2.0], 50)
 
 
 @pytest.mark.parametrize("method", [*NAMED, "auto"])
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
-@pytest.mark.parametrize("sketch", [None, Blocks(4)], ids=repr)
-@pytest.mark.parametrize("lower", [None, -2])
+@pytest.mark.parametrize(
+    ("layout", "sketch", "lower"),
+    [  # each pair of choices, since every further case is another compilation
+        (np.asarray, None, None),
+        (np.asarray, Blocks(4), -2),
+        (sparse.csr_array, None, -2),
+        (sparse.csr_array, Blocks(4), None),
+    ],
+)
 def test_minimiser(method, layout, sketch, lower):
     A, b = thin(22, 50)
     phi = Sparse(WEIGHTS, lower=lower)
