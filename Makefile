@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+# A file stays on one worker: a notebook's cells need their order, and fixtures are built once.
+PYTEST := "$(BIN)/pytest" -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
 .PHONY: figures paper test lint notebooks docs bench setup lock
 
@@ -10,8 +12,8 @@ figures: setup  ## every figure and table; ARGS goes to snakemake
 paper: setup  ## only the paper's own: Figures 1 to 4 and Table 1
 	"$(BIN)/snakemake" paper --quiet rules host --cores 8 $(ARGS)
 
-test: setup  ## the tests, the examples in the docs, and the notebooks
-	"$(BIN)/pytest" -q
+test: setup  ## the tests, the examples in the docs, and the notebooks; ARGS goes to pytest
+	$(PYTEST) $(ARGS)
 
 lint: setup
 	"$(BIN)/ruff" check .
