@@ -1,5 +1,6 @@
-"""The Snakemake workflow on the tiny config, in a scratch copy and with no network."""
+"""The Snakemake workflow on part of the tiny config, in a scratch copy and with no network."""
 
+import compileall
 import fcntl
 import hashlib
 import json
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import yaml
 from oracles import ROOT, thin
 from scipy import sparse
 from test_tooth import write_scan
@@ -23,8 +25,21 @@ from test_tooth import write_scan
 from bregman_kaczmarz import Rows, Sparse, problems, solve
 from bregman_kaczmarz._experiments import runs
 
+# Each job starts a Python of its own, which costs more than its work. So keep every rule and every
+# kind of matrix, but few problems for each. `.ci/run` runs the tiny config whole.
 EXTRA = """
+figures: {figure1: [gaussian_lam5, fan_beam], figure2: null, figure4: null}
+momentum: {problems: {gaussian_lam0.1: null, ash85: null}}
+races: {illc1033: {levels: [1e-2], seconds: 0.01, trials: 2}}
+studies:
+  blocks: {gaussian_lam5: {passes: 20}}
+  rivals: {gaussian_lam5: {passes: 20}}
+  pictures: {fan_beam: null}
 experiments:
+  gaussian_lam0.1: null
+  ash85: null
+  well1033: null
+  landmark: {steps: 2000, record_every: 200}
   absent: {suitesparse: Test/absent, steps: 1e3}
   mine:
     file: "my $data$.npy"
@@ -40,6 +55,7 @@ class Copy:
         self.folder, self.out = folder, folder / "results/tiny/figures"
         for name in "src", "rules", "config", "profiles":
             shutil.copytree(ROOT / name, folder / name)
+        compileall.compile_dir(folder / "src", quiet=1)  # even under PYTHONDONTWRITEBYTECODE
         (folder / "data").mkdir()
         for name in "Snakefile", "environment.yml", "data/manifest.toml", "data/published.toml":
             shutil.copy(ROOT / name, folder / name)
@@ -48,7 +64,7 @@ class Copy:
         (folder / "venv").symlink_to(sys.prefix)  # so that the interpreter has an awkward path too
         self.python = folder / "venv" / Path(sys.executable).relative_to(sys.prefix)
 
-    def start(self, *arguments, cores=8):
+    def start(self, *arguments, cores=4):
         command = [self.python, "-m", "snakemake", "--cores", str(cores), *arguments]
         return subprocess.Popen(
             [*command, "--configfile", "config/tiny.yaml", "extra.yaml"],
@@ -60,7 +76,7 @@ class Copy:
             start_new_session=True,
         )
 
-    def run(self, *arguments, cores=8, fails=False):
+    def run(self, *arguments, cores=4, fails=False):
         with self.start(*arguments, cores=cores) as process:
             output = process.communicate()[0]
         assert bool(process.returncode) == fails, output
@@ -96,7 +112,7 @@ def test_a_killed_run_resumes(copy):
 
 
 def test_every_output_is_made(copy):
-    figures = "figure1", "figure2", "figure3", "figure4", "momentum", "mine", "absent"
+    figures = "figure1", "figure3", "momentum", "mine", "absent"
     expected = {f"{name}.{kind}" for name in figures for kind in ("png", "pdf", "csv")}
     expected |= {
         "table1.md",
@@ -174,7 +190,7 @@ def test_a_mistake_in_the_config_is_named(copy):
 def test_strict_fails_and_a_supplied_matrix_is_picked_up(copy):
     target = "results/tiny/matrices/absent.json"
     assert "Test/absent could not be had" in copy.run(target, "--config", "strict=true", fails=True)
-    copy.run()
+    assert "Test/absent could not be had" in copy.run(target)
     (copy.folder / "m/Test").mkdir(parents=True)
     problem = {"Problem": {"A": sparse.csc_array(thin(12, 30)[0])}}
     scipy.io.savemat(copy.folder / "m/Test/absent.mat", problem)
@@ -211,28 +227,22 @@ def test_a_missing_tooth_leaves_the_earlier_picture(copy):
     before = [path.read_bytes() for path in paths]
     for scan in "m/tooth.h5", "data/measured/tooth.h5":
         (copy.folder / scan).unlink(missing_ok=True)
-    assert "tooth.h5 could not be had" in copy.run("--forcerun", "tooth_scan")
+    picture = "results/tiny/figures/beyond/tooth.png"
+    assert "tooth.h5 could not be had" in copy.run(picture, "--forcerun", "tooth_scan")
     assert [path.read_bytes() for path in paths] == before
 
 
-def test_the_report_has_captions(copy):
-    copy.run()
-    copy.run("--report", "report.html")
-    page = (copy.folder / "report.html").read_text(encoding="utf-8")
-    assert "the quartiles" in page
-    assert "</script><b>" not in page
-
-
-def test_a_rule_joins_the_papers_figures_and_leaves_the_claims_alone(copy):
-    copy.run()
+def test_a_rule_joins_the_figures_and_the_report_and_leaves_the_claims_alone(copy):
     rule, extra = copy.folder / "my {rules} </script><b>.py", copy.folder / "extra.yaml"
     rule.parent.mkdir()
     rule.write_text("from bregman_kaczmarz.methods import bk as mine\n")
     entry = f"{rule.relative_to(copy.folder)}:mine"
     claims = {name: (copy.out / name).read_bytes() for name in ("claims.md", "claims.csv")}
-    # Landmark has a claim on time, and the matrix of well1033 is missing.
-    more = (f"  {name}: {{methods: [bk, '{entry}']}}\n" for name in ("landmark", "well1033"))
-    extra.write_text(EXTRA + "".join(more))
+    # Landmark has a claim on time, and illc1033 has a race but no matrix.
+    config = yaml.safe_load(EXTRA)
+    for name in "landmark", "illc1033":
+        config["experiments"].setdefault(name, {})["methods"] = ["bk", entry]
+    extra.write_text(yaml.safe_dump(config, sort_keys=False))
     try:
         log = copy.run()
         assert not any(f"rule {name}:" in log for name in ("curves", "race", "study"))
@@ -242,7 +252,9 @@ def test_a_rule_joins_the_papers_figures_and_leaves_the_claims_alone(copy):
         recorded = json.loads((copy.out / "provenance.json").read_text())["rules"]
         assert recorded == {entry: hashlib.sha256(rule.read_bytes()).hexdigest()}
         copy.run("--report", "report.html")
-        assert "</script><b>" not in (copy.folder / "report.html").read_text(encoding="utf-8")
+        page = (copy.folder / "report.html").read_text(encoding="utf-8")
+        assert "the quartiles" in page
+        assert "</script><b>" not in page  # which is in a title and in the rule's path
 
         rule.write_text("from bregman_kaczmarz.methods import rem as mine\n")
         plan = copy.run("--dry-run")
