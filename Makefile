@@ -4,7 +4,7 @@ export PATH := $(BIN):$(PATH)
 # A file stays on one worker: a notebook's cells need their order, and fixtures are built once.
 PYTEST := "$(BIN)/pytest" -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
-.PHONY: figures paper test lint notebooks docs bench setup lock
+.PHONY: figures paper test quick lint notebooks docs bench setup lock
 
 figures: setup  ## every figure and table; ARGS goes to snakemake
 	"$(BIN)/snakemake" --quiet rules host --cores 8 $(ARGS)
@@ -14,6 +14,9 @@ paper: setup  ## only the paper's own: Figures 1 to 4 and Table 1
 
 test: setup  ## the tests, the examples in the docs, and the notebooks; ARGS goes to pytest
 	$(PYTEST) $(ARGS)
+
+quick: setup  ## for use while working: no notebooks, and no tests marked slow
+	$(PYTEST) tests -m "not slow" $(ARGS)
 
 lint: setup
 	"$(BIN)/ruff" check .

@@ -47,6 +47,7 @@ def test_several_and_complex_right_hand_sides(name, columns, unit):
     assert relative_error(x, np.linalg.pinv(A) @ b) < 1e-10
 
 
+@pytest.mark.slow
 def test_compare_on_a_complex_matrix():
     np.save("Z.npy", A * np.exp(1j * np.arange(40)))
     assert main(["compare", "Z.npy", "-qo", "figure.png", "--trials", "1"]) == 0

@@ -33,21 +33,22 @@ OPTIONS = [
 
 BOUNDED = Sparse(0.1, lower=-3, upper=2.5)
 # Numba compiles anew for each choice of layout, bounds and damp. These cover each pair of them.
-VARIANTS = {
-    "dense": (np.asarray, Sparse(0.3), 0),
-    "dense Euclidean": (np.asarray, Euclidean(), 0),
-    "dense bounded": (np.asarray, BOUNDED, 0),
-    "dense damped": (np.asarray, Sparse(0.3), 0.7),
-    "dense damped Euclidean": (np.asarray, Euclidean(), 0.7),
-    "sparse": (sparse.csr_array, Sparse(0.3), 0),
-    "sparse Euclidean": (sparse.csr_array, Euclidean(), 0),
-    "sparse bounded damped": (sparse.csr_array, BOUNDED, 0.7),
-}
+VARIANTS = [
+    pytest.param(np.asarray, Euclidean(), 0),
+    pytest.param(np.asarray, Sparse(0.3), 0),
+    pytest.param(sparse.csr_array, Euclidean(), 0),
+    pytest.param(sparse.csr_array, Sparse(0.3), 0),
+    pytest.param(np.asarray, BOUNDED, 0, marks=pytest.mark.slow),
+    pytest.param(np.asarray, Euclidean(), 0.7, marks=pytest.mark.slow),
+    pytest.param(np.asarray, Sparse(0.3), 0.7, marks=pytest.mark.slow),
+    pytest.param(sparse.csr_array, BOUNDED, 0, marks=pytest.mark.slow),
+    pytest.param(sparse.csr_array, BOUNDED, 0.7, marks=pytest.mark.slow),
+]
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(4), Rows(order=[3, 0, 7, 20, 5, 5, 1])])
-@pytest.mark.parametrize(("layout", "phi", "damp"), VARIANTS.values(), ids=VARIANTS)
+@pytest.mark.parametrize(("layout", "phi", "damp"), VARIANTS)
 def test_same_iterates(options, layout, sketch, phi, damp):
     A, b = thin(21, 45)  # the last block is a single row
     A[7], b[7] = 0, 0

@@ -18,6 +18,7 @@ potentials = pytest.mark.parametrize("phi", ORACLES, ids=lambda phi: type(phi)._
 CONIC = 1e-5  # the conic solver's x is good to the root of its gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "phi", "damp"),
     [  # each method meets both φ and both damps, and the default meets all four

@@ -88,6 +88,7 @@ def test_the_stamp_covers_every_module_that_a_kernel_imports_from():
     assert needed - set(jit._SOURCES) == set()
 
 
+@pytest.mark.slow
 def test_complex_products_round_alike_whoever_compiles_first():
     code = """
 import sys, numba, numpy

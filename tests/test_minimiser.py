@@ -52,6 +52,7 @@ def test_least_norm_solution_without_lambda(method, sketch, m, n, rank):
 @both_layouts
 @pytest.mark.parametrize("lam", [0.0, 0.5])
 @pytest.mark.parametrize("bounds", [(0, None), (None, 0.9), (0.05, np.linspace(1, 2, 40))])
+@pytest.mark.slow
 def test_bounds(method, sketch, layout, lam, bounds):
     A, _ = thin(15, 40)
     b = A @ np.random.default_rng(2).choice([0.06, 0.85], 40, p=[0.8, 0.2])

@@ -88,6 +88,7 @@ def test_resuming_with_other_blocks():
 @layouts
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(4)], ids=repr)
 @pytest.mark.parametrize("damp", [0, 0.5])
+@pytest.mark.slow
 def test_exact_steps_with_weights_and_bounds_find_the_minimiser(layout, sketch, damp):
     lam, lower, upper = np.linspace(0, 2, 70), np.linspace(-1, -0.2, 70), np.linspace(0.3, 1, 70)
     b = A @ np.random.default_rng(0).uniform(lower, upper)
@@ -114,6 +115,7 @@ def test_exact_steps_with_weights_and_bounds_find_the_minimiser(layout, sketch, 
 @layouts
 @pytest.mark.parametrize("sketch", [Rows(), Blocks(3)], ids=repr)
 @pytest.mark.parametrize("damp", [0, 0.5])
+@pytest.mark.slow
 def test_exact_steps_on_complex_rows(layout, sketch, damp):
     A, b = thin_complex(12, 30)
     run = {"phi": Sparse(0.8), "sketch": sketch, "damp": damp, **EXACT}
