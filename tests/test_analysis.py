@@ -138,6 +138,15 @@ def test_iterates_shows_the_same_steps(method):
     assert relative_error(last.x[:30], solve(A, NOISY, max_steps=150, rtol=0, **options).x) < 1e-9
 
 
+def test_u_has_an_entry_for_each_row_and_a_run_resumes_with_another_method():
+    options = {"phi": TotalVariation(0.2, SHAPE), "damp": 0.7}
+    assert len(next(iterates(A, NOISY, **options)).x) == 30 + 49 + (14 + 49)
+    for first, second in ("auto", "sweep"), ("sweep", "auto"):
+        rough = solve(A, NOISY, method=first, rtol=1e-3, **options)
+        x = solve(A, NOISY, method=second, resume=rough).x
+        assert relative_error(x, tv(A, NOISY, 0.2, damp=0.7)) < 1e-5
+
+
 @forms
 def test_the_dual_point_is_a_subgradient_in_the_range(form):
     phi = TotalVariation(0.2, SHAPE)

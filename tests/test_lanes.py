@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracles import qp, relative_error, thin
 from scipy import sparse
 
-from bregman_kaczmarz import Euclidean, Rows, Sparse, problems, solve
+from bregman_kaczmarz import Euclidean, Rows, Sparse, TotalVariation, problems, solve
 from bregman_kaczmarz._compiled import sweep_group
 from bregman_kaczmarz._solver import columns
 
@@ -98,6 +98,16 @@ def test_noisy_slices_share_most_sweeps_whatever_the_workers(options, shared):
     assert np.array_equal(result.x_dual, solve(SCANNER, B, workers=3, **options).x_dual)
 
 
+@pytest.mark.parametrize("phi", [Sparse(300.0), TotalVariation(100, (48, 48), lower=0)], ids=type)
+def test_each_column_keeps_its_own_share_of_lambda(phi, shared):
+    B, options = slices(4, 0.01), {"phi": phi, "damp": 0.1, "rtol": 0.01}
+    result = solve(SCANNER, B, **options)
+    assert max(count for count, _ in shared) == 4
+    assert (
+        relative_error(result.x.T, np.array([solve(SCANNER, b, **options).x for b in B.T])) < 1e-8
+    )
+
+
 def test_columns_that_end_early_or_never_sweep_hold_nobody_up():
     B = slices(10, 0.0)
     B[:, 1], B[:, 4] = 0, SCANNER @ np.ones(48**2)
@@ -142,6 +152,25 @@ def test_an_error_in_a_shared_pass_ends_all_threads(workers, monkeypatch):
             workers=workers,
         )
     assert threading.active_count() == before
+
+
+def test_without_workers_no_thread_is_started(shared, monkeypatch):
+    monkeypatch.setattr(threading.Thread, "start", pytest.fail)
+    assert solve(SCANNER, slices(9, 0.01), damp=2.0, rtol=1e-4).converged
+    assert shared
+
+
+def test_columns_are_solved_in_a_thread_that_outlives_the_script():
+    script = """
+import threading, numpy as np, bregman_kaczmarz as bk
+A = bk.problems.fan_beam(48, np.arange(0, 360, 4), 60)
+def work():
+    threading.main_thread().join()
+    print(bk.solve(A, np.outer(A @ bk.problems.phantom(48), [2, 1, 3]), damp=2.0).converged)
+threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "True\n", done.stderr
 
 
 def test_a_processor_without_wide_vectors_gets_the_same(tmp_path):

@@ -1,6 +1,7 @@
 """Who may import whom."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -23,7 +24,7 @@ ALLOWED = {
     **dict.fromkeys(sorted(PAPER - {"_numbers"}), PAPER),
     "_compiled": {"_numbers", "sweeps"},
     "_system": PAPER | {"_compiled"},
-    "_solver": PAPER | {"_compiled", "_system", "_auto"},
+    "_solver": PAPER | {"_compiled", "_system"},
     "_auto": PAPER | {"_compiled", "_system", "_solver"},
 }
 
@@ -44,6 +45,19 @@ def test_imports_point_one_way(part):
     used = {name.split(".")[0] for path in paths for name in imported(path)}
     assert used
     assert used - {part} <= ALLOWED[part]
+
+
+def test_there_is_no_circle_of_imports():
+    modules = {
+        ".".join(p.relative_to(PACKAGE).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
+    }
+
+    def module_of(name):
+        return name if name in modules else name.rpartition(".")[0]
+
+    graph = {name: set(map(module_of, imported(path))) for name, path in modules.items()}
+    assert "_solver.run" in graph["_auto.plan"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError
 
 
 def test_the_experiments_use_one_door():

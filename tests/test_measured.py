@@ -154,6 +154,15 @@ def test_atol_ends_just_under_atol(A, exact, phi, level):
     assert 0.88 < np.linalg.norm(A @ result.x - b) / (1.1 * noise) <= 1
 
 
+def test_a_long_plateau_does_not_end_in_an_exact_fit():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((20, 50)) * np.repeat([1, 1e-3], 10)[:, None]
+    b = rng.standard_normal(20)
+    atol = 0.2 * np.linalg.norm(b)
+    result = solve(aslinearoperator(A), b, phi=Sparse(1.0), atol=atol)
+    assert np.linalg.norm(A @ result.x - b) > 0.8 * atol
+
+
 def test_denoising_to_a_level_of_noise_does_not_fit_the_noise():
     image, noise = problems.phantom(128), 0.1 * np.random.default_rng(0).standard_normal(128**2)
     phi, atol = TotalVariation(5, (128, 128)), 1.1 * np.linalg.norm(noise)

@@ -142,6 +142,12 @@ def test_with_no_damp_the_sweeps_find_the_fit_within_bounds(form):
     assert relative_error(result.x, optimize.nnls(A, b)[0]) < 1e-6
 
 
+def test_sweeps_that_lag_ask_for_a_larger_inner_damp_although_they_creep_one_way():
+    centre = Centre(np.zeros(2), np.array([1.0, 0]), 0.01, 0.1, 0.1)
+    keeping_up, lagging = (centre.moved_to(centre.move, np.zeros(3), r) for r in (0.1, 10))
+    assert keeping_up.wanted < centre.wanted < lagging.wanted
+
+
 def test_the_safeguard_takes_more_sweeps_for_a_move_if_one_is_too_few(monkeypatch):
     """In a fixed order, on nearly parallel rows, one sweep for each move diverges."""
     monkeypatch.setattr(Partition, "shuffled", lambda self, rng: np.arange(self.count))

@@ -23,6 +23,9 @@ from ._numbers import Array, dot, norm
 # If two moves in a row point the same way, the centre holds x back, and d should fall. If they
 # zigzag, the sweeps lag behind, and d should rise. The run is quickest at about this cosine.
 BEST_COSINE = 0.15
+# Sweeps that lag far behind can creep one way too. So if their residual is so many times d·‖move‖,
+# the moves count as a zigzag.
+MOST_LAG, ZIGZAG = 8, -0.5
 GAIN = 0.15  # the change in log d that a move asks for, per unit of the cosine's deviation
 FIRST_CHECK, LEAST_GAIN = 32, 0.9  # of the safeguard: after so many moves, such a factor is due
 
@@ -44,12 +47,17 @@ class Centre(NamedTuple):
         """The share of the curvature that is the problem's own."""
         return (self.damp / self.inner) ** 2
 
-    def moved_to(self, x: Array, z: Array) -> Centre:
-        """Move the centre. Only the starting point x*₀ changes, so the momentum stays valid."""
+    def moved_to(self, x: Array, z: Array, residual: float = 0.0) -> Centre:
+        """Move the centre. Only the starting point x*₀ changes, so the momentum stays valid.
+
+        `residual` is the norm of what the sweeps have left unsolved of Ax + d·u = b.
+        """
         move = x - self.x
         z[: len(x)] += (1 - self.q) * move
         lengths = norm(move) * norm(self.move)
         cosine = dot(move, self.move) / lengths if lengths else BEST_COSINE
+        if residual > MOST_LAG * self.inner * norm(move):
+            cosine = min(cosine, ZIGZAG)
         wanted = self.wanted * math.exp(GAIN * (BEST_COSINE - cosine))
         return self._replace(x=x, move=move, wanted=wanted)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import sys
 from collections.abc import Iterator
 
@@ -20,6 +21,7 @@ from ..potentials import Sparse
 from .factors import CHEAP_SPARSE, TYPICAL_COUNT, Factors, allowance
 from .fit import Fit, find_fit
 from .moving import dual
+from .path import ToGoal
 from .plan import REM, factorisations, iterations
 
 UNASKED_RTOL = 1e-8  # of a least-squares solution that the caller did not ask for
@@ -83,6 +85,11 @@ def _solve_or_fit(request: Request, run: Run) -> Course[Stop]:
     if not (fit and (fit.settled or fit.spent)):
         fit = yield from find_fit(fine, allowance(given.system, request.max_steps))
         run.stages.append(fit.record)
+    if given.rough and reason is Stop.INCONSISTENT and norm(fit.r) < given.goal:
+        path = ToGoal(given, run.restart(pulled=True), factors, request.rng(), math.inf)
+        path.reachable = True  # so its plateau was only a gap in the singular values
+        if (again := (yield from run.drive(path))) is not Stop.STALLED:
+            return again
     if fit.spent and not (damp or given.rough) and _shows_noise(run, fit):
         return _end_at(run, fit) if norm(fit.r) < best.plain else Stop.UNFITTED
     if not (fit.contradicts or (fit.settled and (damp or reason is Stop.INCONSISTENT))):

@@ -24,6 +24,7 @@ from .recentred import saved
 PARTS, ENOUGH_HELD = 10, 400  # a tenth of the rows is held out; in turns, until so many have been
 FIRST_SHARE, MOST_SHARE = 0.25, 0.9  # of b, left by the first damp, and by one that need not rise
 STEP_DOWN, STEP_UP = 0.6, 5.0  # factors on damp: to the next level; to a new start, if too low
+SMALL_ROWS = 1000  # up to so many, the last damp is solved in full even without a factor
 FITTED_SHARE = 0.01  # of the held-out misfit: once the other rows fit so well, x changes no more
 
 
@@ -63,7 +64,8 @@ def _from_level(task: Task, level: Level, factors: Factors) -> tuple[Task, State
     damp, centre, z = task.system.damp, level.centre, level.z
     # With the rows of `Analysis`, x settles long before the residual does.
     enough = LEAST_SLACK * centre.inner * norm(z[len(centre.x) :])
-    if task.system.added and factors.worst > costs.PATIENCE and enough > task.goal:
+    large = factors.worst > costs.PATIENCE and task.system.m > SMALL_ROWS
+    if task.system.added and large and enough > task.goal:
         task = task._replace(goal=enough, most_pull=LAST_PULL / (1 + LAST_PULL))
     inner = damp if centre.q == 1 else max(centre.inner, damp)
     return task, saved(task, centre.with_damps(damp, inner, z), z)

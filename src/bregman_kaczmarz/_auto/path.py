@@ -153,6 +153,7 @@ class ToGoal(Path):
     """
 
     least, excess = JUST_UNDER, math.inf  # residuals over the goal: to end at, and the present one
+    reachable = False  # whether the goal is known to be
 
     def __init__(
         self, task: Task, start: State, factors: Factors, rng: np.random.Generator, row_steps: float
@@ -182,7 +183,7 @@ class ToGoal(Path):
         """Give way if the goal is out of reach, and look if it may be met."""
         if self.spent:
             self.outcome = Stop.STALLED
-        elif self._out_of_reach():
+        elif not self.reachable and self._out_of_reach():
             self.outcome = Stop.INCONSISTENT
         self.excess = self.left / self.task.goal
         if self.excess > 1:

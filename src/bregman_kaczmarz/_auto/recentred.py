@@ -104,7 +104,9 @@ class Recentred(Stage):
         self.k, self.seconds = self.k + count, self.seconds + time.perf_counter() - clock
 
     def _move(self) -> None:
-        centre = self.centre.moved_to(self.x, self.inner.z)
+        centre = self.centre.moved_to(
+            self.x, self.inner.z, self.remaining if self.left < math.inf else 0.0
+        )
         wanted = self.inner.wanted_damp if isinstance(self.inner, DampedNewton) else centre.wanted
         self.centre = centre._replace(wanted=self._allowed(wanted, centre.damp))
         if not 1 / LEAST_CHANGE < self.centre.wanted / centre.inner < LEAST_CHANGE:
@@ -171,7 +173,8 @@ class Fitting(Recentred):
             r, rounding = self.task.system.residual(self.x), self.A.rounding(self.x)
             slope = feasible(self.A.transposed_times(r), self.x, record(self.task.phi, self.n))
             # Column by column, or a short one could not be heard beside a long one.
-            gap = np.abs(slope / self.A.columns).max() / (self.accuracy * norm(r) + rounding)
+            flat = self.accuracy * norm(r) + ROUNDINGS * rounding
+            gap = np.abs(slope / self.A.columns).max() / flat
             if gap <= 1:
                 self.outcome = Stop.INCONSISTENT if norm(r) > EVIDENCE * rounding else Stop.ROUNDING
                 return True

@@ -6,7 +6,6 @@ import contextlib
 import dataclasses
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -47,7 +46,11 @@ def solve_columns(
 
     outcomes: list[Outcome] = []
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(ThreadPoolExecutor(workers)) if workers > 1 and ours else None
+        pool = None
+        if workers > 1 and ours:
+            from concurrent.futures import ThreadPoolExecutor  # which fails once Python is ending
+
+            pool = stack.enter_context(ThreadPoolExecutor(workers))
         stack.callback(abandoned.set)  # so that the threads end after Ctrl-C
         if request.progress:
             from tqdm.auto import tqdm

@@ -30,7 +30,7 @@ def pose(request: Request, given: System) -> Task:
     system, potential = given, request.potential
     if isinstance(potential, Analysis):
         system, potential = lift(given, potential)
-        system.solves_for_w = request.is_default
+        system.lean = request.is_default
     phi, reference = check_potential(potential, system), system.b
     if request.past:
         request.past.check(given, bool(request.real))
@@ -92,6 +92,7 @@ def conclude(
         least_squares=least_squares,
         damp=damp,
         chosen=verdict,
+        loosely=posed.most_pull is not None,
         uneven=now.plain <= run.task.goal < now.misfit and not damp,
         doubt=max(run.doubt, run.lag) if request.is_default and not run.task.rough else 0.0,
         accuracy=posed.goal / posed.scale,

@@ -76,5 +76,7 @@ class Checkpoint(NamedTuple):
         if fits and options == self.options and np.array_equal(task.system.b, self.solved):
             return state
         # s = ⟨d, x̂⟩ belongs to the old b, so the momentum has to go.
-        x_dual = in_range(state) if self.sound else np.zeros(task.system.n)
+        x_dual = np.zeros(task.system.n)
+        if self.sound:  # the default's u lacks the zeros that the named methods keep
+            x_dual[: len(state.x)] = in_range(state)[: len(x_dual)]
         return at_rest(state.k, x_dual, task.phi)

@@ -184,7 +184,7 @@ class CompiledRowSteps(RowSteps):
         tail = min(SAMPLE, self.sweep)
         if count < tail:  # the estimate must not depend on where a run is paused
             picks, seen = np.append(self.recent[0], picks), np.append(self.recent[1], seen)
-        self.recent = picks[-tail:], seen[-tail:]
+        self.recent = picks[-tail:].copy(), seen[-tail:].copy()  # a view would keep the whole
 
     def _run(self, picks: Indices, seen: Array) -> None:
         system, shared = self.system, (self.norms2, self.phi, self.rule, self.iterate)

@@ -95,6 +95,7 @@ class Ending(NamedTuple):
     least_squares: bool
     damp: float
     chosen: Verdict | None  # if that damp has come from the data
+    loosely: bool  # whether it is solved for only as far as the noise warrants
     uneven: bool  # the rule is met, but not with the rows scaled to unit norm
     doubt: float  # a guess at the relative error in x
     accuracy: float  # the relative residual asked for
@@ -126,6 +127,10 @@ def describe(end: Ending) -> str:
         sentences.append(f"Held-out rows gave a damp of {end.damp:.3g}.")
     elif end.chosen:
         sentences.append("Held-out rows were predicted exactly, so b holds no noise.")
+    if end.loosely:
+        sentences.append(
+            "It is solved for only as far as the noise warrants; resume to go further."
+        )
     if end.doubt > max(DOUBTFUL * end.accuracy, LEAST_DOUBT) and end.reason in _SETTLED:
         sentences.append(
             "The problem is ill-conditioned, so the residual does not pin x down: its relative "

@@ -109,7 +109,7 @@ class Sweeps(Stage):
         self.task, self.system, n = task, task.system, task.system.n
         self.conjugate: Conjugate
         if built_in(task.phi):
-            m = self.system.measured if self.system.damp else 0
+            m = n - task.undamped().system.n
             self.conjugate = Shrinkage(task.phi, n - m, m)
         else:
             self.conjugate = Secants(task.phi, *secants)
@@ -120,7 +120,7 @@ class Sweeps(Stage):
 
         A direction is Aᵀw and then damp·w, with s = ⟨b, w⟩. So only its second part changes.
         """
-        D, n = self.directions.D, self.system.n - self.system.measured
+        D, n = self.directions.D, task.undamped().system.n
         if task.system.damp != self.system.damp:
             D[:, n:] *= task.system.damp / self.system.damp
             self.directions.lengths[:] = list(map(norm, D))

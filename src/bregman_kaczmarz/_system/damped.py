@@ -19,7 +19,7 @@ from .system import SCALES, Shared, System, out_of_scale
 class Damped(System):
     """[A, damp·I]. The identity is never stored: `A` stays that of `base`.
 
-    u has an entry for each `measured` row.
+    u has an entry for each row, or if `base` is lean, for each measured one. Only those are not 0.
     Rows where `kept` is false count as empty, so sweeps over rows or a `Block` leave them out.
     """
 
@@ -27,7 +27,8 @@ class Damped(System):
         if not SCALES[0] < damp < SCALES[1]:
             raise ValueError(out_of_scale("damp"))
         self.base, self.damp, self.added = base, damp, base.added
-        self.m, self.n = base.m, base.n + base.measured
+        self.m, self.lean = base.m, base.lean
+        self.n = base.n + (base.measured if base.lean else base.m)
         self.norms2, self.entries, self.starts = base.norms2.copy(), base.entries, base.starts
         self.norms2[: self.measured] += damp**2
         self.stored, self.dense, self.eps = base.stored, base.dense, base.eps
@@ -49,6 +50,11 @@ class Damped(System):
         """The shape of that part."""
         return self.base.shape
 
+    def _on_u(self, v: Array) -> Array:
+        """Turn a new vector on the rows into one on the entries of u."""
+        v[self.measured :] = 0
+        return v[: self.n - self.base.n]
+
     def times(self, x: Array) -> Array:
         """Return Ax + damp·u."""
         return self.base.times(x[: self.base.n]) + self.padded(self.damp * x[self.base.n :])
@@ -59,15 +65,15 @@ class Damped(System):
 
     def transposed_times(self, w: Array) -> Array:
         """Return Aᵀw and damp·w as one vector."""
-        return np.concatenate([self.base.transposed_times(w), self.damp * w[: self.measured]])
+        return np.concatenate([self.base.transposed_times(w), self._on_u(self.damp * w)])
 
     def column_norms(self, scales: Array) -> Array:
         """Return the norm of each column, with the rows scaled."""
-        return np.concatenate([self.base.column_norms(scales), self.damp * scales[: self.measured]])
+        return np.concatenate([self.base.column_norms(scales), self._on_u(self.damp * scales)])
 
     def diagonal(self, weights: Array) -> Array:
         """Return what the identity adds to A·diag(weights)·Aᵀ."""
-        return self.padded(self.damp**2 * weights[self.base.n :])
+        return self.padded(self.damp**2 * weights[self.base.n :][: self.measured])
 
     def sketched(self, rows: slice) -> tuple[Matrix, Array]:
         """Return some rows of the system."""
@@ -82,7 +88,11 @@ class Damped(System):
         return self._beside(self.base.mixed(S)[0], S.T), S.T @ self.b
 
     def _beside(self, SA: Matrix, ST: Matrix) -> Matrix:
-        part = self.damp * (sparse.csr_array(ST) if sparse.issparse(ST) else ST)[:, : self.measured]
+        part = self.damp * ST
+        if self.added:
+            part = part @ sparse.diags_array(
+                u := self._on_u(np.ones(self.m)), shape=(self.m, len(u))
+            )
         if sparse.issparse(SA):
             return sparse.hstack([SA, part], format="csr")
         return np.hstack([SA, part.toarray() if sparse.issparse(part) else part])

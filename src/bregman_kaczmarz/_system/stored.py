@@ -107,7 +107,7 @@ class Stored(System):
 
     def equations(self) -> Equations:
         """Return the system as the kernels take it."""
-        own_from = (self.measured if self.solves_for_w else self.m) // self.width
+        own_from = (self.measured if self.lean else self.m) // self.width
         return Equations(self.data, self.indices, self.indptr, self.b, None, own_from)
 
 

@@ -53,8 +53,9 @@ class System:
         Not 0 if this is the larger system of a damped problem.
     added : int
         The rows at the end that a potential has added. They hold no noise, and take no damp.
-    solves_for_w : bool
-        Whether a sweep's step on such a row is exact in that row's own unknown; see `analysis`.
+    lean : bool
+        Whether those rows get no entry in the u of a damp, and a sweep's step on one is exact in
+        its own w. That is for the default; the named methods treat them like any other row.
     eps : float
         The relative rounding error of a product.
     family : tuple of ndarray and int, or None
@@ -79,7 +80,7 @@ class System:
     shared: Shared
     stored, dense, eps, width, height = False, False, EPS, 1, 1
     damp = 0.0
-    added, solves_for_w = 0, False
+    added, lean = 0, False
     starts: Indices | None = None
     family: tuple[Array, int] | None = None
 
@@ -90,7 +91,7 @@ class System:
 
     def padded(self, u: Array) -> Array:
         """Extend a vector from the measured rows to all rows."""
-        return np.append(u, np.zeros(self.added)) if self.added else u
+        return np.append(u, np.zeros(self.m - len(u))) if len(u) < self.m else u
 
     def with_rhs(self, b: Array, family: tuple[Array, int] | None = None) -> Self:
         """Return the same A with a right-hand side."""
@@ -125,7 +126,7 @@ class System:
     @property
     def row_norm(self) -> float:
         """The root mean square of the rows' norms."""
-        return math.sqrt(self.norms2.mean())
+        return math.sqrt(self.norms2.sum() / self.m)
 
     @property
     def product_cost(self) -> float:
