@@ -29,14 +29,14 @@ from .scaled import EVIDENCE, ROUNDINGS
 
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
 INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of the gain, or of rounding
-LOOSEST, TIGHTEST = 0.1, 1e-3  # the accuracy asked of conjugate gradients
+CG_RTOL = 0.1  # the accuracy asked of conjugate gradients
 STIFF = 1e-4  # of damp²: the μ of rows that take no damp, and so all but hold after a step
 
-# The course of μ. A step is easy or failed by the Newton iterations that its ψ took.
+# The course of μ.
 FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
 ESCAPE = 0.15  # the first step carries entries with this share of the top slope out of ±λ
-EASY, FAILED = 2, 30
-BOLD, WARY, RETREAT = 0.1, 0.3, 3.0  # factors on μ after an easy step, any other, a failed one
+FEW_ITERATIONS, MOST_ITERATIONS = 2, 30  # on one ψ: those of an easy step, and of a failed one
+MU_DOWN, MU_DOWN_SLOWLY, MU_UP = 0.1, 0.3, 3.0  # factors after an easy step, another, a failed one
 
 # The end.
 PROGRESS = 0.5  # a step counts as progress if it leaves at most this share of r, or of its slope
@@ -64,9 +64,9 @@ def minimise_psi(
 ) -> Descent:
     """Start from the residual r0 = b − Ax, and stop once ‖∇ψ‖ ≤ enough(r)."""
     x0, moving = primal(z, phi)
-    x, w, g, rtol = x0, np.zeros(len(r0)), r0, LOOSEST  # g = −∇ψ(w)
-    for count in range(1, FAILED):
-        solve = A.at(z).solver(moving, mu, rtol)
+    x, w, g = x0, np.zeros(len(r0)), r0  # g = −∇ψ(w)
+    for count in range(1, MOST_ITERATIONS):
+        solve = A.at(z).solver(moving, mu, CG_RTOL)
         p = solve(g) if solve else np.zeros(len(g))
         if not 0 < g @ p < math.inf:
             break
@@ -75,11 +75,10 @@ def minimise_psi(
         z, w = z + t * v, w + t * p
         x, moving = primal(z, phi)
         r = r0 - A.times(x - x0)
-        g, goal = r - mu * w, enough(r)
-        if t == 0 or norm(g) <= goal or A.work > A.system.budget:
+        g = r - mu * w
+        if t == 0 or norm(g) <= enough(r) or A.work > A.system.budget:
             return Descent(w, z, count)
-        rtol = min(LOOSEST, max(goal / norm(g), TIGHTEST))
-    return Descent(w, z, FAILED)
+    return Descent(w, z, MOST_ITERATIONS)
 
 
 class Newton(Stage):
@@ -138,7 +137,7 @@ class Newton(Stage):
         gain = norm(self.r) / norm(r0) if r0.any() else 0.0
         self.mu = max(mu * _change_of_mu(iterations, gain), self.least_mu)
         if self.outcome is None:
-            self.outcome = self._judge(gain, at_least_mu=BOLD * mu < self.least_mu)
+            self.outcome = self._judge(gain, at_least_mu=MU_DOWN * mu < self.least_mu)
 
     def _descend(self, enough: Callable[[Array], float]) -> Descent:
         return minimise_psi(self.A, self.phi, self.now.x_dual, self.r, self.mu, enough)
@@ -159,7 +158,7 @@ class Newton(Stage):
         if stationary and self._steepness(self.A.transposed_times(self.r)) <= flat:
             return Stop.INCONSISTENT
         if stationary and at_least_mu and self.task.linear:  # w = r/μ, and x gets its rounding
-            self.mu = self.least_mu = self.least_mu / BOLD
+            self.mu = self.least_mu = self.least_mu / MU_DOWN
             return None
         if r < PROGRESS * self.lowest_r or slope < PROGRESS * self.lowest_slope:
             self.lowest_r, self.lowest_slope = min(r, self.lowest_r), min(slope, self.lowest_slope)
@@ -222,8 +221,7 @@ class DampedNewton(Stage):
 
 def _change_of_mu(iterations: int, gain: float) -> float:
     """Be the bolder, the easier the last step was and the more it lowered the residual."""
-    if iterations == FAILED:
-        return RETREAT
+    if iterations == MOST_ITERATIONS:
+        return MU_UP
     # Near the end the residual falls in proportion to μ, so following it converges superlinearly.
-    following = min(gain, gain**2 / BOLD)
-    return min(BOLD if iterations <= EASY else WARY, following)
+    return min(MU_DOWN if iterations <= FEW_ITERATIONS else MU_DOWN_SLOWLY, gain, gain**2 / MU_DOWN)

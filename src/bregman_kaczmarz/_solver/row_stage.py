@@ -66,7 +66,7 @@ class RowSteps(Stage):
         short = self.system.n > max(MANY_COLUMNS, SHORT_ROW * self.entries)
         if short and self.system.stored and not self.system.dense and not method.published:
             return dataclasses.replace(method, restart=RESTART)
-        return dataclasses.replace(method, restart=0)
+        return method
 
     def _prepare(self, start: State) -> float:
         """Get ready for steps, and return the cost of one."""
