@@ -14,18 +14,18 @@ from .._solver.course import Course
 from .._solver.named import ROWS, named_stage
 from .._solver.request import Request
 from .._solver.run import FINAL, Run
-from .._solver.stage import NOISY, Stage, Stop, free_of_units
+from .._solver.stage import NOISY_RTOL, Stage, Stop, free_of_units
 from .._system import costs
 from .._system.phi import bare, built_in, typical_lam
 from ..potentials import Sparse
-from .factors import CHEAP_SPARSE, TYPICAL_COUNT, Factors, allowance
+from .factors import CHEAP_SPARSE_WORK, TYPICAL_COUNT, Factors, allowance
 from .fit import Fit, find_fit
 from .moving import dual
 from .path import ToGoal
 from .plan import REM, factorisations, iterations
 
 UNASKED_RTOL = 1e-8  # of a least-squares solution that the caller did not ask for
-RUN_AWAY = 30  # times the least residual so far: momentum has met equations that contradict
+RUNAWAY_GROWTH = 30  # times the least residual so far: momentum has met equations that contradict
 NOISE_SHARE = 0.1  # of a residual: if even the fit leaves that much, it is noise
 GAVE_UP = Stop.INCONSISTENT, Stop.STALLED, Stop.DIVERGED
 
@@ -112,12 +112,12 @@ def _solve_or_fit(request: Request, run: Run) -> Course[Stop]:
 def _looks_noisy(run: Run, factors: Factors) -> bool:
     """Tell whether momentum has run away or left a large residual, with dear factors to come."""
     task, now, best = run.task, run.now.misfit, run.best.misfit
-    dear = TYPICAL_COUNT / factors.count * factors.worst > CHEAP_SPARSE
+    dear = TYPICAL_COUNT / factors.count * factors.worst > CHEAP_SPARSE_WORK
     if factors.affordable and not getattr(bare(task.phi), "_bounded", False):
         return False  # one factor will tell
     if not (dear and run.stages) or task.system.damp or task.rough:
         return False
-    return not now < RUN_AWAY * best or best > NOISY * task.system.b_norm
+    return not now < RUNAWAY_GROWTH * best or best > NOISY_RTOL * task.system.b_norm
 
 
 def _shows_noise(run: Run, fit: Fit) -> bool:

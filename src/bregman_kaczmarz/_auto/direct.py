@@ -20,11 +20,12 @@ from ..methods import State
 from .hessian import LEAST_MU, Hessian
 from .inverse import REFINEMENTS, Inverse
 from .moving import dual
-from .newton import PROGRESS
-from .scaled import EVIDENCE, Scaled, rescaled
+from .newton import PROGRESS_SHARE
+from .scaled import CLEAR_ROUNDINGS, Scaled, rescaled
 
-SAFETY, NEGLIGIBLE = 10, 1e-10  # an entry is taken for 0 below both: of its error, of the largest
-RANK = 1e-14  # singular values below this share of the largest are rounding
+# An entry is taken for 0 below both: of its error, of the largest.
+ZERO_PER_ERROR, ZERO_SHARE = 10, 1e-10
+RANK_RTOL = 1e-14  # singular values below this share of the largest are rounding
 
 
 class Direct(Stage):
@@ -61,8 +62,8 @@ class Direct(Stage):
         else:
             solutions, j = inverse.solutions(system.b[:, None]), 0
         x, error = solutions.x[j], solutions.error[j]
-        self.doubt, noise = error / (norm(x * A.columns) or 1), SAFETY * error / A.columns
-        self._accept(x, np.minimum(noise, NEGLIGIBLE * np.abs(x).max()))
+        self.doubt, noise = error / (norm(x * A.columns) or 1), ZERO_PER_ERROR * error / A.columns
+        self._accept(x, np.minimum(noise, ZERO_SHARE * np.abs(x).max()))
 
     def _accept(self, x: Array, noise: Array) -> None:
         """Go to x, with entries within `noise` of 0 at exactly 0 if the goal allows it."""
@@ -78,7 +79,7 @@ class Direct(Stage):
         rounding = A.rounding(self.now.x_dual)
         if norm(A.columns * (self.now.x - x)) > rounding:  # a bound is in the way
             self.outcome = Stop.STALLED
-        elif norm(A.scales * self.r) > EVIDENCE * rounding:
+        elif norm(A.scales * self.r) > CLEAR_ROUNDINGS * rounding:
             self.outcome = Stop.INCONSISTENT
         else:
             self.outcome = Stop.ROUNDING
@@ -102,7 +103,7 @@ class Direct(Stage):
                 met = self.task.misfit(self.r) <= self.task.goal
                 self.outcome = Stop.ROUNDING if met else Stop.STALLED
                 return
-            if not norm(r) <= PROGRESS * norm(before):
+            if not norm(r) <= PROGRESS_SHARE * norm(before):
                 return
 
 
@@ -135,7 +136,7 @@ class Svd(Direct):
     def _decompose(self, columns: Array) -> tuple[Array, Array, Array]:
         B = rescaled(self.task.system.A, self.A.scales, columns)
         U, values, V = np.linalg.svd(B.toarray() if sparse.issparse(B) else B, full_matrices=False)
-        rank = np.count_nonzero(values > RANK * values[0])
+        rank = np.count_nonzero(values > RANK_RTOL * values[0])
         return U[:, :rank], values[:rank], V[:rank]
 
 

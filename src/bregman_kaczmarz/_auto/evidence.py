@@ -19,15 +19,19 @@ from .._solver.status import Verdict
 from ..recentring import Centre
 from .scaled import Scaled
 
-CAUTION, LUCK = 0.3, 16  # how far above the least a held-out misfit may be; see `_margin`
-VISIBLE = 0.5, 0.75  # shares of a change in x that show in Ax if A hides much, and if nothing
-SURE, LIKELY = 2, 1  # standard errors by which the held-out misfit must rise to show noise
-CLOSE = 0.25  # of b: rows that are predicted so well leave no room for much noise to hide
-QUICK = 1.4  # the power of damp with which they improve while x is being pinned down; at most 2
+# How far above the least a held-out misfit may be; see `_margin`.
+MOST_MARGIN, CHANCE_ROWS = 0.3, 16
+# Shares of a change in x that show in Ax if A hides much, and if nothing.
+VISIBLE_SHARES = 0.5, 0.75
+# Standard errors by which the held-out misfit must rise to show noise.
+CLEAR_RISE, SLIGHT_RISE = 2, 1
+SMALL_MISFIT = 0.25  # of b: rows that are predicted so well leave no room for much noise to hide
+# The power of damp with which they improve while x is being pinned down; at most 2.
+QUICK_POWER = 1.4
 # The signs disagree if x has moved from its rest by so much of its norm, by so many times what
 # its pace at rest explains, and by so many times the share of b that was still to be fitted there.
-FAR, FAR_BY_PACE, FAR_BY_FIT = 0.1, 3, 5
-FEW_UNKNOWNS = 0.8  # fitted over held-out misfit, above which x is too stiff to follow noise
+FAR_SHARE, FAR_BY_PACE, FAR_BY_FIT = 0.1, 3, 5
+STIFF_RATIO = 0.8  # fitted over held-out misfit, above which x is too stiff to follow noise
 
 
 class End(enum.Enum):
@@ -68,7 +72,7 @@ def _best(levels: list[Level]) -> Level:
 
 def _luck(best: Level) -> float:
     """Return what one of the levels may gain by luck, which is much if the rows are few."""
-    return LUCK / len(best.errors) * best.held_out
+    return CHANCE_ROWS / len(best.errors) * best.held_out
 
 
 def _margin(levels: list[Level], hidden: float = 1.0) -> float:
@@ -79,7 +83,9 @@ def _margin(levels: list[Level], hidden: float = 1.0) -> float:
     """
     best = _best(levels)
     lead = max(1 - math.sqrt(best.fitted / (best.held_out or 1)), 0)
-    return best.held_out * (1 + hidden * min(CAUTION * lead + LUCK / len(best.errors), CAUTION))
+    return best.held_out * (
+        1 + hidden * min(MOST_MARGIN * lead + CHANCE_ROWS / len(best.errors), MOST_MARGIN)
+    )
 
 
 def near_best(level: Level, levels: list[Level]) -> bool:
@@ -91,7 +97,7 @@ def _hidden(levels: list[Level], A: Scaled) -> float:
     """Return from 0 to 1 how well A hides the change in x since the first level near the best."""
     change = levels[-1].x - next(level for level in levels if near_best(level, levels)).x
     size = norm((A.columns * change)[: A.system.n - A.system.added])
-    return float(np.interp(norm(A.times(change)) / size, VISIBLE, (1, 0))) if size else 1.0
+    return float(np.interp(norm(A.times(change)) / size, VISIBLE_SHARES, (1, 0))) if size else 1.0
 
 
 def _rise(levels: list[Level]) -> float:
@@ -104,7 +110,7 @@ def shows_noise(levels: list[Level]) -> bool:
     """Tell whether the last level fits better than the best, and clearly predicts worse."""
     last, best = levels[-1], _best(levels)
     closer = last.fitted < best.fitted  # one that is merely unsolved does not
-    return closer and last.held_out > best.held_out + _luck(best) and _rise(levels) > SURE
+    return closer and last.held_out > best.held_out + _luck(best) and _rise(levels) > CLEAR_RISE
 
 
 def _met_a_floor(levels: list[Level]) -> bool:
@@ -113,7 +119,7 @@ def _met_a_floor(levels: list[Level]) -> bool:
         math.log(later.held_out / level.held_out) / 2 / math.log(later.damp / level.damp)
         for level, later in itertools.pairwise(levels)
     )
-    return _best(levels).held_out < CLOSE**2 and max(powers, default=0) > QUICK
+    return _best(levels).held_out < SMALL_MISFIT**2 and max(powers, default=0) > QUICK_POWER
 
 
 def judge(levels: list[Level], end: End, A: Scaled) -> tuple[Verdict, Level]:
@@ -128,7 +134,7 @@ def judge(levels: list[Level], end: End, A: Scaled) -> tuple[Verdict, Level]:
     if end is End.EXACT:
         damp = 0.0
     if rest := _rest_far_from(levels[: k + 1], A.columns):
-        if end is End.EXACT or chosen.fitted > FEW_UNKNOWNS * chosen.held_out:
+        if end is End.EXACT or chosen.fitted > STIFF_RATIO * chosen.held_out:
             return Verdict(damp, "disagree", rest.damp), chosen
         return Verdict(rest.damp, "disagree", damp), rest
     if end is End.SPENT:
@@ -136,8 +142,8 @@ def judge(levels: list[Level], end: End, A: Scaled) -> tuple[Verdict, Level]:
     if end is End.FITTED and not _met_a_floor(levels):
         best = _best(levels)
         rise = _rise(levels) if levels[-1].held_out > best.held_out + _luck(best) / 2 else 0.0
-        if rise <= SURE:
-            return Verdict(damp if rise > LIKELY else 0.0, "blind", bound), chosen
+        if rise <= CLEAR_RISE:
+            return Verdict(damp if rise > SLIGHT_RISE else 0.0, "blind", bound), chosen
     return Verdict(damp), chosen
 
 
@@ -162,6 +168,6 @@ def _rest_far_from(levels: list[Level], columns: Array) -> Level | None:
         far = max(
             FAR_BY_PACE * paces[k] * (len(paces) - k), FAR_BY_FIT * math.sqrt(levels[k].fitted)
         )
-        if xs[k].any() and norm(xs[-1] - xs[k]) > max(FAR, far) * norm(xs[k]):
+        if xs[k].any() and norm(xs[-1] - xs[k]) > max(FAR_SHARE, far) * norm(xs[k]):
             return levels[int(k)]
     return None

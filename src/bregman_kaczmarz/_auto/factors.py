@@ -18,7 +18,7 @@ from .turned import Turned
 
 # Work of factorising that goes before iterating to the goal. On exact data a sparse A gets more:
 # it is often ill-conditioned, and a factor shows errors in x that the residual hides.
-CHEAP, CHEAP_SPARSE, CHEAP_ONCE = 2e7, 2e8, 2e9
+CHEAP_WORK, CHEAP_SPARSE_WORK, CHEAP_SINGLE_WORK = 2e7, 2e8, 2e9
 TYPICAL_COUNT = 20  # of factors, in a run of interior-point or Newton steps
 TRIAL_PASSES = 10  # before their rate is judged
 PLATEAU_SHARE = 0.05  # of the factors' cost, spent in the hope that a plateau ends
@@ -29,7 +29,7 @@ def allowance(system: System, max_steps: float | None) -> float:
     """Return the work of the caller's steps, if they were row steps; but enough for a small A."""
     if max_steps is None:
         return math.inf
-    return max(max_steps * (costs.STEP + 2 * system.product_cost / system.parts), CHEAP_ONCE)
+    return max(max_steps * (costs.STEP + 2 * system.product_cost / system.parts), CHEAP_SINGLE_WORK)
 
 
 class Factors:
@@ -75,7 +75,7 @@ class Factors:
         task, system = self.task, self.system
         if system.dense or not system.stored or system.damp or task.fitting or task.rough:
             return False
-        limit = CHEAP_ONCE if self.count == 1 else CHEAP_SPARSE
+        limit = CHEAP_SINGLE_WORK if self.count == 1 else CHEAP_SPARSE_WORK
         quick_to_count = system.entries < costs.SMALL or (self.count == 1 and fill.banded(system))
         return self.worst <= limit or (quick_to_count and self.cost <= limit)
 

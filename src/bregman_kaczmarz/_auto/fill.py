@@ -14,11 +14,11 @@ from .._system.system import System
 from .kernels import column_counts
 
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
-CROWDED = 0.15  # the share of entries from which BLAS beats sparse products
-FEW = 5000  # entries up to which the fill is not worth finding out
+DENSE_SHARE = 0.15  # the share of entries from which BLAS beats sparse products
+FEW_ENTRIES = 5000  # entries up to which the fill is not worth finding out
 BAND_WORK = 2e8  # of factorising a band that is still narrow
-FAINT = 1e-30  # an entry far below what an incomplete factorisation keeps
-LONG = 3  # times √side: a line with more entries fills less if it is eliminated last
+FAINT_ENTRY = 1e-30  # an entry far below what an incomplete factorisation keeps
+LONG_LINE = 3  # times √side: a line with more entries fills less if it is eliminated last
 
 
 class Factor(NamedTuple):
@@ -30,7 +30,7 @@ class Factor(NamedTuple):
 
 def crowded(A: Matrix) -> bool:
     """Tell whether A has so many entries that dense arithmetic is the quicker."""
-    return A.size > CROWDED * math.prod(A.shape)
+    return A.size > DENSE_SHARE * math.prod(A.shape)
 
 
 def full_factor(system: System) -> Factor:
@@ -38,7 +38,7 @@ def full_factor(system: System) -> Factor:
     side, length = sorted(system.shape)
     if side**2 > MOST_ENTRIES or not system.stored:
         return Factor(math.inf, dense=True)
-    if system.entries > CROWDED * side * length:
+    if system.entries > DENSE_SHARE * side * length:
         gram = side * length * (1 + costs.DENSE_FLOP * side)
     else:
         gram = costs.SPARSE_FLOP * (system.entries**2 / length + side**2)
@@ -53,7 +53,7 @@ def narrow_band(A: Matrix) -> tuple[int, int] | None:
     below = max(int((rows - A.indices[A.indptr[:-1]]).max()), 0)
     above = max(int((A.indices[A.indptr[1:] - 1] - rows).max()), 0)
     room = len(rows) * (2 * below + above + 1)  # of its LU factor, since pivoting widens the band
-    return (below, above) if room <= min(A.nnz / CROWDED, MOST_ENTRIES) else None
+    return (below, above) if room <= min(A.nnz / DENSE_SHARE, MOST_ENTRIES) else None
 
 
 def spans(A: Matrix) -> Indices:
@@ -78,7 +78,7 @@ def estimate(system: System) -> Factor:
     full, side = full_factor(system), min(system.shape)
     if not system.stored or system.dense or crowded(A := system.A):
         return full
-    if A.nnz <= FEW:
+    if A.nnz <= FEW_ENTRIES:
         return Factor(min(full.cost, costs.SPARSE_FLOP * A.nnz**2), dense=False)
     if band := narrow_band(A):
         return min(full, Factor(costs.SPARSE_FLOP * side * (sum(band) + 1) ** 2, dense=False))
@@ -87,7 +87,7 @@ def estimate(system: System) -> Factor:
     lengths = np.diff(A.indptr) if tall else np.bincount(A.indices, minlength=A.shape[1])
     if len(lengths) * np.median(lengths) ** 2 > side**2:
         return full
-    long = lengths > LONG * math.sqrt(side)
+    long = lengths > LONG_LINE * math.sqrt(side)
     counts = _counts((A if tall else A.T.tocsr())[~long]) + np.count_nonzero(long)
     if counts.sum() + A.nnz > MOST_ENTRIES:
         return full
@@ -101,7 +101,7 @@ def _counts(B: Matrix) -> Indices:
     # SciPy offers COLAMD only within SuperLU. So ask for an incomplete factor of a square
     # matrix that holds B's pattern, with entries so small that all of them are dropped.
     (m, n), B = B.shape, B.tocsc()
-    faint = sparse.csc_array((np.full(B.nnz, FAINT), B.indices, B.indptr), shape=B.shape)
+    faint = sparse.csc_array((np.full(B.nnz, FAINT_ENTRY), B.indices, B.indptr), shape=B.shape)
     square = sparse.block_array([[sparse.eye_array(n), None], [faint, sparse.eye_array(m)]])
     place = spilu(square.tocsc(), permc_spec="COLAMD", relax=1, panel_size=1).perm_c
     return counts_in_order(B[:, np.argsort(place[:n])])

@@ -23,7 +23,7 @@ from ..potentials import Euclidean, Sparse
 from .direct import svd_work
 from .factors import Factors
 from .plan import factorisations, iterations
-from .scaled import EVIDENCE, Scaled
+from .scaled import CLEAR_ROUNDINGS, Scaled
 
 GOAL_SHARE = 0.01  # a fit that gets this far below the goal may end there
 ACTIVE_SET_WORK = 3e8  # m·n·min(m, n), up to which hundreds of dense solves are affordable
@@ -92,7 +92,7 @@ def find_fit(task: Task, allowance: float, factorise: bool = True) -> Course[Fit
             x, x_dual, settled, pressure = better, None, True, _pressure(A, box, better)
     system = given.with_rhs(given.times(x))
     r = given.b - system.b
-    contradicts = settled and norm(r) > EVIDENCE * A.rounding(x)
+    contradicts = settled and norm(r) > CLEAR_ROUNDINGS * A.rounding(x)
     settled |= norm(r) <= task.goal
     spent, seconds = reason is Stop.BUDGET and not settled, time.perf_counter() - clock
     return Fit(
@@ -125,5 +125,5 @@ def _by_active_set(A: Scaled, box: Euclidean, x: Array) -> Array | None:
     y[free] = np.where(found.active_mask, np.copysign(np.inf, found.active_mask), found.x / unit)
     y = np.clip(y, lower, upper)
     # A huge y can fit better by rounding errors alone.
-    better = given.misfit(y) + EVIDENCE * (A.rounding(y) - 2 * A.rounding(x)) <= size
+    better = given.misfit(y) + CLEAR_ROUNDINGS * (A.rounding(y) - 2 * A.rounding(x)) <= size
     return y if better and found.success else None

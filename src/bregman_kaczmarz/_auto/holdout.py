@@ -11,13 +11,13 @@ import numpy as np
 from .._numbers import Array, norm
 from .._solver.course import Course, Residual
 from .._solver.result import StageRecord
-from .._solver.stage import ROUGH, Task, at_rest
+from .._solver.stage import ROUGH_RTOL, Task, at_rest
 from .._solver.status import Verdict
 from .._system import costs
 from .._system.system import System
 from ..methods import State
 from .evidence import End, Level, judge, near_best, shows_noise
-from .factors import CHEAP_SPARSE, TRIAL_PASSES, Factors
+from .factors import CHEAP_SPARSE_WORK, TRIAL_PASSES, Factors
 from .path import FLAT_POWER, LAST_PULL, LEAST_SLACK, Path, first_damp
 from .recentred import saved
 
@@ -74,7 +74,7 @@ def _from_level(task: Task, level: Level, factors: Factors) -> tuple[Task, State
 def _descend(paths: list[Path], masks: list[Array]) -> Course[tuple[list[Level], End]]:
     """Return the levels of the paths together, and why they end."""
     first, levels = paths[0], list[Level]()
-    exact = min(first.task.goal / first.task.system.b_norm, ROUGH)
+    exact = min(first.task.goal / first.task.system.b_norm, ROUGH_RTOL)
     while True:
         while not all(path.settled or path.spent for path in paths):
             for path in paths:
@@ -93,7 +93,7 @@ def _descend(paths: list[Path], masks: list[Array]) -> Course[tuple[list[Level],
         if any(path.spent for path in paths):
             if first.power <= FLAT_POWER:
                 return levels, End.NOISE
-            return levels, End.EXACT if last.held_out <= ROUGH**2 else End.SPENT
+            return levels, End.EXACT if last.held_out <= ROUGH_RTOL**2 else End.SPENT
         # What sweeps leave unsolved must be small beside the held-out errors.
         slack = min(LEAST_SLACK * math.sqrt(last.held_out / last.fitted), Path.slack)
         for path in paths:
@@ -105,7 +105,7 @@ def _is_floor(levels: list[Level], path: Path) -> bool:
     """Tell whether neither the fit nor the predictions get any better."""
     flat = path.power <= FLAT_POWER and any(near_best(level, levels) for level in levels[:-1])
     # A gap in the singular values makes a plateau too; so wait while it is cheap.
-    return flat and path.idle > max(TRIAL_PASSES * path.cost, CHEAP_SPARSE)
+    return flat and path.idle > max(TRIAL_PASSES * path.cost, CHEAP_SPARSE_WORK)
 
 
 def _level(paths: list[Path], masks: list[Array]) -> Course[Level]:

@@ -20,10 +20,10 @@ from ..methods import State
 from .hessian import Hessian, Solver
 
 MOST_STEPS = 100
-MU = 1e-13  # keeps the factorisation going where rows are dependent
+FIXED_MU = 1e-13  # keeps the factorisation going where rows are dependent
 TO_BOUNDARY = 0.995  # of the step that would make a slack or a multiplier zero
-CLOSE = 1e-8  # from there Newton steps finish in one or two iterations
-PATIENCE = 15  # steps that may pass without a new low
+HANDOVER_ERROR = 1e-8  # from there Newton steps finish in one or two iterations
+MOST_IDLE_STEPS = 15  # steps that may pass without a new low
 
 
 class Interior(Stage):
@@ -46,7 +46,7 @@ class Interior(Stage):
         self.part = np.append(np.arange(len(parts)), capped)
         self.side = np.append(np.ones(len(parts)), -np.ones(len(capped)))
 
-        solve = A.solver(np.ones(self.n), MU * A.norm**2 / len(A.b), 0.0)
+        solve = A.solver(np.ones(self.n), FIXED_MU * A.norm**2 / len(A.b), 0.0)
         guess = A.transposed_times(solve(A.b - A.times(self.x0))) if solve else self.x0
         size = norm(guess) / math.sqrt(self.n) or 1.0
         u = np.minimum(np.maximum(self.sign * guess[self.entry], 0) + size, widths / 2)
@@ -66,7 +66,7 @@ class Interior(Stage):
         """Predict with s·y = 0 as the aim, then correct towards a share of the present s·y."""
         s, y = self.s, self.y
         h = 1 / (1 + np.bincount(self.part, y / s))
-        solve = self.A.solver(self._by_entry(h) + self.free, MU, 0.0)
+        solve = self.A.solver(self._by_entry(h) + self.free, FIXED_MU, 0.0)
         if solve is None:
             self.outcome = Stop.STALLED
             return
@@ -98,5 +98,5 @@ class Interior(Stage):
         self.idle += 1
         if error < self.lowest:
             self.now, self.lowest, self.idle = state, error, 0
-        if error <= CLOSE or self.idle >= PATIENCE or not math.isfinite(error):
+        if error <= HANDOVER_ERROR or self.idle >= MOST_IDLE_STEPS or not math.isfinite(error):
             self.outcome = Stop.STALLED

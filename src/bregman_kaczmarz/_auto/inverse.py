@@ -15,8 +15,8 @@ from .hessian import Solver, cholesky, gram
 from .scaled import Scaled, rescaled
 
 REFINEMENTS = 10  # each gains three digits or more, or the inverse is not trusted
-ECHO = 1e-3  # the most that a probe may lose; along a null vector it loses about 1
-SPREAD = 0.25  # of the columns: rows that span less give AᵀA a band
+MOST_PROBE_ERROR = 1e-3  # the most that a probe may lose; along a null vector it loses about 1
+WIDE_SPAN = 0.25  # of the columns: rows that span less give AᵀA a band
 
 
 class Solutions(NamedTuple):
@@ -46,7 +46,7 @@ class Inverse:
     @property
     def trusted(self) -> bool:
         """Whether A shows full column rank."""
-        return self.error < ECHO
+        return self.error < MOST_PROBE_ERROR
 
     def solutions(self, B: Array) -> Solutions:
         """Solve for each column of B, and refine for as long as the corrections shrink."""
@@ -89,7 +89,7 @@ def _links_most(A: Matrix) -> bool:
     """Tell whether the rows are so long and so spread out that AᵀA is all but full."""
     lengths = np.diff(A.indptr)
     links, n = lengths @ lengths.astype(float), A.shape[1]
-    return bool(links > n**2 and spans(A).mean() > SPREAD * n)
+    return bool(links > n**2 and spans(A).mean() > WIDE_SPAN * n)
 
 
 def _lu(B: Matrix) -> Solver | None:

@@ -7,10 +7,10 @@ import math
 from .._numbers import norm
 from .._solver.stage import Stage, Stop, Task, at_rest
 from ..methods import State
-from .scaled import EVIDENCE, ROUNDINGS, Scaled
+from .scaled import CLEAR_ROUNDINGS, ROUNDINGS, Scaled
 
 OUT_OF_ITERATIONS = 7  # LSQR's code for that
-MARGIN = 0.01  # its tests are on norms that it estimates, and lenient for a large ‖A‖
+GOAL_SHARE = 0.01  # its tests are on norms that it estimates, and lenient for a large ‖A‖
 
 
 class Lsqr(Stage):
@@ -29,7 +29,7 @@ class Lsqr(Stage):
 
         A, system = self.A, self.task.system
         operator = LinearOperator((system.m, system.n), A.times, A.transposed_times, dtype=float)
-        accuracy = max(MARGIN * self.task.goal / system.b_norm, system.eps)
+        accuracy = max(GOAL_SHARE * self.task.goal / system.b_norm, system.eps)
         x, stop, *_ = lsqr(
             operator, A.b, atol=accuracy, btol=accuracy, conlim=0, iter_lim=self.most, x0=self.now.x
         )
@@ -38,9 +38,9 @@ class Lsqr(Stage):
         steepness = abs(A.transposed_times(r) / A.columns).max()
         if stop == OUT_OF_ITERATIONS:
             self.outcome = Stop.BUDGET
-        elif norm(r) <= EVIDENCE * rounding:
+        elif norm(r) <= CLEAR_ROUNDINGS * rounding:
             self.outcome = Stop.ROUNDING
-        elif steepness <= ROUNDINGS * (accuracy / MARGIN * norm(r) + rounding):
+        elif steepness <= ROUNDINGS * (accuracy / GOAL_SHARE * norm(r) + rounding):
             self.outcome = Stop.INCONSISTENT
         else:  # a short column has not been heard
             self.outcome = Stop.STALLED

@@ -25,24 +25,25 @@ from .._system.phi import record, search, undamped
 from ..methods import State
 from .hessian import LEAST_MU, Hessian
 from .moving import feasible, primal
-from .scaled import EVIDENCE, ROUNDINGS
+from .scaled import CLEAR_ROUNDINGS, ROUNDINGS
 
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
-INEXACT = 0.2  # ψ is minimised well enough once ∇ψ is this share of the gain, or of rounding
+GRADIENT_SHARE = 0.2  # ψ is minimised well enough once ∇ψ is this share of the gain, or of rounding
 CG_RTOL = 0.1  # the accuracy asked of conjugate gradients
-STIFF = 1e-4  # of damp²: the μ of rows that take no damp, and so all but hold after a step
+UNDAMPED_MU = 1e-4  # of damp²: the μ of rows that take no damp, and so all but hold after a step
 
 # The course of μ.
 FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
-ESCAPE = 0.15  # the first step carries entries with this share of the top slope out of ±λ
+WAKING_SLOPE = 0.15  # the first step carries entries with this share of the top slope out of ±λ
 FEW_ITERATIONS, MOST_ITERATIONS = 2, 30  # on one ψ: those of an easy step, and of a failed one
 MU_DOWN, MU_DOWN_SLOWLY, MU_UP = 0.1, 0.3, 3.0  # factors after an easy step, another, a failed one
 
 # The end.
-PROGRESS = 0.5  # a step counts as progress if it leaves at most this share of r, or of its slope
-PATIENCE = 4  # steps at the least μ without progress
-STATIONARY = 1e-12  # the mean cosine between r and the columns, at a least-squares solution
-DRIFT = 1e-9  # of ‖x‖: the most rounding in Aᵀw that leaves x* in the range of Aᵀ
+# A step counts as progress if it leaves at most this share of r, or of its slope.
+PROGRESS_SHARE = 0.5
+MOST_IDLE_STEPS = 4  # steps at the least μ without progress
+LEAST_COSINE = 1e-12  # the mean cosine between r and the columns, at a least-squares solution
+MOST_DRIFT = 1e-9  # of ‖x‖: the most rounding in Aᵀw that leaves x* in the range of Aᵀ
 
 
 class Descent(NamedTuple):
@@ -100,7 +101,7 @@ class Newton(Stage):
     def _first_mu(self) -> float:
         mu = FIRST_MU * self.A.norm**2 / min(self.task.system.m, self.task.system.n)
         if self.phi.typical_lam > 0:
-            mu = min(mu, ESCAPE * np.abs(self.slope).max() / self.phi.typical_lam)
+            mu = min(mu, WAKING_SLOPE * np.abs(self.slope).max() / self.phi.typical_lam)
         if not self.refines:
             return mu
         if self.task.linear:
@@ -127,13 +128,13 @@ class Newton(Stage):
         def enough(r: Array) -> float:
             if not self.refines and self.task.misfit(r / self.A.scales) <= self.task.goal:
                 return math.inf
-            return INEXACT * max(min(norm(r), max(norm(r - r0), least_gain)), floor)
+            return GRADIENT_SHARE * max(min(norm(r), max(norm(r - r0), least_gain)), floor)
 
         w, z, iterations = self._descend(enough)
         self._go_to(z)
         self.slope = mu * (z - before.x_dual)  # Aᵀr, without the rounding in r
         self.drift += self.task.system.eps * self.A.norm * norm(w) / math.sqrt(len(w))
-        self.sound = self.drift <= DRIFT * norm(self.now.x)
+        self.sound = self.drift <= MOST_DRIFT * norm(self.now.x)
         gain = norm(self.r) / norm(r0) if r0.any() else 0.0
         self.mu = max(mu * _change_of_mu(iterations, gain), self.least_mu)
         if self.outcome is None:
@@ -152,20 +153,22 @@ class Newton(Stage):
         if r <= rounding or (met and r <= FULL_ACCURACY * norm(self.A.b)):
             return Stop.ROUNDING
         slope = self._steepness(self.slope)
-        stationary = gain > PROGRESS and slope <= STATIONARY * r and r > EVIDENCE * rounding
-        flat = STATIONARY * r + rounding
+        stationary = (
+            gain > PROGRESS_SHARE and slope <= LEAST_COSINE * r and r > CLEAR_ROUNDINGS * rounding
+        )
+        flat = LEAST_COSINE * r + rounding
         # The step may have failed to move x*, so the true slope must agree.
         if stationary and self._steepness(self.A.transposed_times(self.r)) <= flat:
             return Stop.INCONSISTENT
         if stationary and at_least_mu and self.task.linear:  # w = r/μ, and x gets its rounding
             self.mu = self.least_mu = self.least_mu / MU_DOWN
             return None
-        if r < PROGRESS * self.lowest_r or slope < PROGRESS * self.lowest_slope:
+        if r < PROGRESS_SHARE * self.lowest_r or slope < PROGRESS_SHARE * self.lowest_slope:
             self.lowest_r, self.lowest_slope = min(r, self.lowest_r), min(slope, self.lowest_slope)
             self.idle = 0
         elif at_least_mu:
             self.idle += 1
-        if self.idle >= PATIENCE:
+        if self.idle >= MOST_IDLE_STEPS:
             return Stop.STALLED if r > ROUNDINGS * rounding else Stop.ROUNDING
         return Stop.BUDGET if self.A.work > self.A.system.budget else None
 
@@ -201,10 +204,10 @@ class DampedNewton(Stage):
             return A.b - A.times(phi.grad_conjugate(z)) - damp * A.system.padded(u)
 
         def enough(r: Array) -> float:
-            return INEXACT * min(norm(r + damp * A.system.padded(u)), norm(r0))
+            return GRADIENT_SHARE * min(norm(r + damp * A.system.padded(u)), norm(r0))
 
         measured, r0 = np.arange(len(A.b)) < len(u), remaining()
-        mu = np.where(measured, damp**2, max(STIFF * damp**2, LEAST_MU * A.norm**2))
+        mu = np.where(measured, damp**2, max(UNDAMPED_MU * damp**2, LEAST_MU * A.norm**2))
         w, z[:], count = minimise_psi(A, record(phi, len(z)), z, r0, mu, enough)
         u += damp * w[measured]
         self.seen, self.cost = norm(remaining()), count * self.factor_cost

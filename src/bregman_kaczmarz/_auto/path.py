@@ -19,7 +19,7 @@ from .._solver.stage import Pulled, Stop, Task, in_range
 from .._system.phi import bare, built_in, is_ours, record
 from ..methods import State
 from ..recentring import Safeguard
-from .factors import CHEAP_SPARSE, COUNTING_PASSES, PLATEAU_SHARE, Factors
+from .factors import CHEAP_SPARSE_WORK, COUNTING_PASSES, PLATEAU_SHARE, Factors
 from .hessian import LEAST_MU
 from .moving import feasible
 from .newton import DampedNewton
@@ -201,7 +201,9 @@ class ToGoal(Path):
     def _out_of_reach(self) -> bool:
         """Tell whether a plateau has lasted, and a tenth of this damp would not get to the goal."""
         patience = PLATEAU_SHARE * COUNTING_PASSES * self.cost
-        lasted = self.idle > max(self.factors.cost if self.factored else patience, CHEAP_SPARSE)
+        lasted = self.idle > max(
+            self.factors.cost if self.factored else patience, CHEAP_SPARSE_WORK
+        )
         return lasted and self.left / 10**self.power > self.task.goal
 
     def estimate(self) -> float:

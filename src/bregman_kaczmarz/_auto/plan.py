@@ -12,12 +12,12 @@ from .._options import Method
 from .._solver.block_sweeps import default_sweeps
 from .._solver.named import named_stage
 from .._solver.run import Run
-from .._solver.stage import FULL_ACCURACY, NOISY, Stage, Task
+from .._solver.stage import FULL_ACCURACY, NOISY_RTOL, Stage, Task
 from .._system import costs
 from .._system.phi import built_in, typical_lam
 from ..sketches import AnySketch
 from .direct import Direct, Svd, svd_work
-from .factors import CHEAP, COUNTING_PASSES, TRIAL_PASSES, Factors
+from .factors import CHEAP_WORK, COUNTING_PASSES, TRIAL_PASSES, Factors
 from .interior import Interior
 from .lsqr import Lsqr
 from .newton import Newton
@@ -41,7 +41,7 @@ def iterations(
     task, system = run.task, run.task.system
     known, small = built_in(task.phi), system.entries < costs.SMALL
     # Momentum needs a system that all but has a solution.
-    near_exact = not task.rough or (task.evenness > 0 and task.goal < NOISY * system.b_norm)
+    near_exact = not task.rough or (task.evenness > 0 and task.goal < NOISY_RTOL * system.b_norm)
     sparse_x = near_exact and system.dense and typical_lam(task.phi) > 0 and known
 
     stage: Stage
@@ -55,7 +55,7 @@ def iterations(
         yield Support(task, run.restart())
     if not known and not task.rough:
         yield _until_the_last_step(run, _sweeps(run, task, rng()))
-    elif known and near_exact and factors.worst > CHEAP:
+    elif known and near_exact and factors.worst > CHEAP_WORK:
         yield from _racing_sweeps(run, factors, rng)
     if task.rough:
         row_steps = _row_steps(run, factors, Newton.limit)

@@ -12,7 +12,7 @@ from scipy import sparse
 from .._numbers import Array, Matrix, dot, norm
 from .._system.system import System, T
 
-EVIDENCE = 1e4  # a residual speaks against a solution only at this many times its rounding
+CLEAR_ROUNDINGS = 1e4  # a residual speaks against a solution only at this many times its rounding
 ROUNDINGS = 100  # a residual within so many rounding errors will not get much smaller
 
 

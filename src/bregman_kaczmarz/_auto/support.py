@@ -17,14 +17,17 @@ from ..methods import State
 from .hessian import Hessian, Solver, cholesky
 from .kernels import gather
 from .moving import feasible, restricted
-from .newton import PROGRESS, Descent, Newton, minimise_psi, step_length
+from .newton import PROGRESS_SHARE, Descent, Newton, minimise_psi, step_length
 from .scaled import ROUNDINGS
 
-SPARE = 20  # columns taken beyond those that look needed
-ROOM, PER_LINE = 2**21, 128  # entries in the copy: 16 MB, or so many per row and column of A
-SHARE, FEW = 8, 512  # beyond an eighth of all columns the copy saves little, unless they are few
-TALL, SAMPLE = 4, 2  # with 4 rows per column, the first 2 n rows mostly settle all the others
-MARGIN = 0.1  # so those are solved ten times better than all must be
+SPARE_COLUMNS = 20  # columns taken beyond those that look needed
+# Entries in the copy: 16 MB, or so many per row and column of A.
+MOST_COPIED, COPIED_PER_LINE = 2**21, 128
+# Beyond an eighth of all columns the copy saves little, unless they are few.
+COLUMNS_PER_COPIED, FEW_COLUMNS = 8, 512
+# With 4 rows per column, the first 2 n rows mostly settle all the others.
+TALL_RATIO, HEAD_RATIO = 4, 2
+HEAD_GOAL_SHARE = 0.1  # so those are solved ten times better than all must be
 
 
 class Columns(Hessian):
@@ -33,8 +36,8 @@ class Columns(Hessian):
     def __init__(self, task: Task) -> None:
         super().__init__(task.system, task.scales)
         m, n = task.system.A.shape
-        affordable = max(ROOM, PER_LINE * (m + n)) // m
-        worthwhile = max(n // SHARE, min(n, FEW))
+        affordable = max(MOST_COPIED, COPIED_PER_LINE * (m + n)) // m
+        worthwhile = max(n // COLUMNS_PER_COPIED, min(n, FEW_COLUMNS))
         self.most = min(affordable, worthwhile, m)  # with more columns than rows, x is not sparse
         self._room = np.empty((0, m))
         self.keep_none()
@@ -85,8 +88,8 @@ class Support(Newton):
 
     def __init__(self, task: Task, start: State) -> None:
         self.whole, (m, n) = task, task.system.A.shape
-        if m >= TALL * n:
-            task = _head(task, SAMPLE * n)
+        if m >= TALL_RATIO * n:
+            task = _head(task, HEAD_RATIO * n)
         self.columns = Columns(task)
         if not task.system.b.any():
             self.task, self.now, self.outcome = task, start, Stop.STALLED
@@ -113,8 +116,8 @@ class Support(Newton):
         """Cover the support and the entries about to join it, if there is room."""
         score = np.abs(feasible(self.ahead, self.now.x, self.phi)) - self.phi.lam
         score[self.moving > 0] = np.inf
-        doubled = 2 * np.count_nonzero(self.moving) + SPARE
-        wanted = min(np.count_nonzero(score > 0), doubled) + SPARE
+        doubled = 2 * np.count_nonzero(self.moving) + SPARE_COLUMNS
+        wanted = min(np.count_nonzero(score > 0), doubled) + SPARE_COLUMNS
         if wanted > self.columns.most:
             return False
         best = np.zeros(len(score), bool)
@@ -142,7 +145,7 @@ class Support(Newton):
             return Stop.STALLED  # if the whole system is solved, the loop sees that first
         if norm(self.r) <= ROUNDINGS * self._rounding():
             return Stop.ROUNDING if self.task is self.whole else Stop.STALLED
-        return Stop.STALLED if at_least_mu and gain > PROGRESS else None
+        return Stop.STALLED if at_least_mu and gain > PROGRESS_SHARE else None
 
     def wants_look(self) -> bool:
         """Spare the other rows until the first are solved."""
@@ -157,5 +160,5 @@ def _head(task: Task, rows: int) -> Task:
     """Return the task for the first rows. Solving it too lowers the distance to x̂."""
     assert isinstance(task.system, Stored)
     head = task.system.head(rows)
-    goal = MARGIN * task.goal * (rows / task.system.m) ** 0.5
+    goal = HEAD_GOAL_SHARE * task.goal * (rows / task.system.m) ** 0.5
     return task._replace(system=head, goal=goal, scales=task.scales[:rows])

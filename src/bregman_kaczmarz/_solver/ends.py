@@ -20,7 +20,7 @@ from .request import Request
 from .result import Outcome, Result
 from .resume import Checkpoint
 from .run import Run
-from .stage import ROUGH, Stop, Task, at_rest, free_of_units, in_own_units
+from .stage import ROUGH_RTOL, Stop, Task, at_rest, free_of_units, in_own_units
 from .status import Ending, Verdict, describe
 
 
@@ -49,7 +49,7 @@ def begin(request: Request, given: System, task: Task, start: State | None = Non
     goal, floor, past = task.goal, task.system.floor, request.past
     if 0 < floor <= goal:  # empty rows put a floor under the residual
         goal *= math.sqrt(1 - (floor / goal) ** 2)
-    task = task._replace(goal=goal, rough=goal > ROUGH * task.scale and not task.system.damp)
+    task = task._replace(goal=goal, rough=goal > ROUGH_RTOL * task.scale and not task.system.damp)
     if request.is_default:
         noisy = request.atol > request.rtol * task.scale and task.rough
         task = in_own_units(task) if noisy else free_of_units(task)

@@ -11,8 +11,8 @@ from .._numbers import Array
 from .._system.system import System
 from .result import History, Progress
 
-SPACING = 1.2  # of the steps in the default history
-ALMOST = 1 - 1e-9  # shown as 100%; tqdm would warn if rounding took the bar past 1
+RECORD_GROWTH = 1.2  # of the steps in the default history
+FULL_BAR = 1 - 1e-9  # shown as 100%; tqdm would warn if rounding took the bar past 1
 
 
 class Observer:
@@ -57,7 +57,9 @@ class Observer:
         if self.records and self.records[-1][0] == k:
             self.records.pop()
             always = True
-        if always or (k % self.every == 0 if self.every else k >= SPACING * self.records[-1][0]):
+        if always or (
+            k % self.every == 0 if self.every else k >= RECORD_GROWTH * self.records[-1][0]
+        ):
             self.records.append((k, residual, self.clock + seconds))
         if self.callback and k > self.told and (always or not self.every or k % self.every == 0):
             self.told = k
@@ -83,7 +85,7 @@ class Observer:
         elif 0 < goal < now < start:
             done = max(done, math.log(start / now) / math.log(start / goal))
         self.bar.set_description_str(f"step {k:,}, residual {now:.1e}", refresh=False)
-        self.bar.update(max(min(done, ALMOST) - self.bar.n, 0))
+        self.bar.update(max(min(done, FULL_BAR) - self.bar.n, 0))
 
     def close_bar(self) -> None:
         """Leave the bar on the screen in its last state."""

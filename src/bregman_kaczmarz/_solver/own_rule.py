@@ -18,7 +18,7 @@ from .._system.block import Block
 from .._system.phi import Copying, bare
 from ..methods import Pair, Plane, Rule, State
 from ..potentials import Potential
-from .pace import ALARMING
+from .pace import DIVERGED_GROWTH
 from .stage import Task
 
 
@@ -62,7 +62,7 @@ class CheckedRule:
         with np.errstate(all="ignore"):
             reach = system.row_norm * norm(now.x_dual.astype(float)) / self.task.phi.sigma
         first = system.row_norm * norm(self.start.x.astype(float))
-        return not reach <= ALARMING**2 * max(system.b_norm, first)
+        return not reach <= DIVERGED_GROWTH**2 * max(system.b_norm, first)
 
 
 class _WithAttributes:

@@ -11,7 +11,7 @@ from .._numbers import Array, Indices
 from .._system.system import System
 from ..sketches import Blocks
 
-RUN, RUNS = 32, 256  # rows in a run, and the fewest runs that still make a good shuffle
+RUN_ROWS, FEWEST_RUNS = 32, 256  # rows in a run, and the fewest runs that still make a good shuffle
 
 
 class Partition:
@@ -71,7 +71,7 @@ class Partition:
     def _runs(self) -> Indices:
         """The blocks that are not empty, a run to a row. The last run is padded with −1."""
         blocks = np.flatnonzero(self.p)
-        length = max(min(RUN, self.count // RUNS), 1) if self.single else 1
+        length = max(min(RUN_ROWS, self.count // FEWEST_RUNS), 1) if self.single else 1
         return np.append(blocks, np.full(-len(blocks) % length, -1)).reshape(-1, length)
 
     def rows(self, block: int) -> slice:

@@ -17,7 +17,7 @@ from ..potentials import Potential
 from ..sketches import AnySketch
 from .stage import Task, at_rest, in_range
 
-SAME = 1e-10  # far above the rounding of a product, in whatever order it is summed
+SAME_RTOL = 1e-10  # far above the rounding of a product, in whatever order it is summed
 
 
 class Checkpoint(NamedTuple):
@@ -61,8 +61,8 @@ class Checkpoint(NamedTuple):
         same = self.shape == (system.m, system.n)
         if same:
             change = abs(system.with_rhs(self.b).misfit(x) - self.misfit)
-            same = change <= SAME * (self.misfit + math.sqrt(self.norms2.sum()) * norm(x))
-        if not same or not np.allclose(self.norms2, system.norms2, rtol=SAME, atol=0):
+            same = change <= SAME_RTOL * (self.misfit + math.sqrt(self.norms2.sum()) * norm(x))
+        if not same or not np.allclose(self.norms2, system.norms2, rtol=SAME_RTOL, atol=0):
             raise ValueError("resume comes from a different A; a run continues only on the same")
 
     def start(self, task: Task, phi: Potential | Analysis, options: Options) -> State:

@@ -27,8 +27,8 @@ from .pace import Pace
 from .partition import Partition
 from .stage import Stage, Task
 
-SAMPLE = 32  # steps behind an estimate of the residual
-RESTART = 8  # steps per restart, where passes over all of x would swamp the cost of a row
+SAMPLE_STEPS = 32  # steps behind an estimate of the residual
+RESTART_STEPS = 8  # steps per restart, where passes over all of x would swamp the cost of a row
 MANY_COLUMNS, SHORT_ROW = 2000, 100  # that is where n exceeds both 2000 and 100 sketches' entries
 MOST_STEPS, LEAST_SWEEPS = 5_000_000, 100  # around the default limit, `costs.SECONDS` of work
 
@@ -65,7 +65,7 @@ class RowSteps(Stage):
             return method
         short = self.system.n > max(MANY_COLUMNS, SHORT_ROW * self.entries)
         if short and self.system.stored and not self.system.dense and not method.published:
-            return dataclasses.replace(method, restart=RESTART)
+            return dataclasses.replace(method, restart=RESTART_STEPS)
         return method
 
     def _prepare(self, start: State) -> float:
@@ -181,7 +181,7 @@ class CompiledRowSteps(RowSteps):
         self._run(picks, seen)
         self.seconds += time.perf_counter() - start
         self.k += count
-        tail = min(SAMPLE, self.sweep)
+        tail = min(SAMPLE_STEPS, self.sweep)
         if count < tail:  # the estimate must not depend on where a run is paused
             picks, seen = np.append(self.recent[0], picks), np.append(self.recent[1], seen)
         self.recent = picks[-tail:].copy(), seen[-tail:].copy()  # a view would keep the whole

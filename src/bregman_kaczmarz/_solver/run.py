@@ -16,7 +16,7 @@ from .._system.damped import Damped
 from ..methods import State
 from .course import Course, Residual
 from .observer import Observer
-from .pace import ALARMING, NEAR
+from .pace import DIVERGED_GROWTH, NEAR_GOAL
 from .result import StageRecord
 from .stage import Pulled, Stage, Stop, Task, at_rest
 
@@ -76,7 +76,7 @@ class Run:
         self.task = task
         self._see(start, task.system.residual(start.x), sound=True)
         self.best, self.doubt, self.lag = self.now, 0.0, 0.0
-        self.ceiling = ALARMING * max(self.now.misfit, task.system.b_norm)
+        self.ceiling = DIVERGED_GROWTH * max(self.now.misfit, task.system.b_norm)
 
     def restart(self, look: Look | None = None, pulled: bool = False) -> State:
         """Return the state for a new stage: by default the latest sound one, without any pull."""
@@ -110,7 +110,7 @@ class Run:
                 yield from self._look(stage)
             if self.observer.bar is not None:
                 guess = stage.estimate()  # the bar must not fill on a guess
-                shown = max(guess, NEAR * self.task.goal) if guess > 0 else self.now.misfit
+                shown = max(guess, NEAR_GOAL * self.task.goal) if guess > 0 else self.now.misfit
                 self.observer.tick(self.k, shown)
             reason = self._reason(stage)
         self.seconds += stage.seconds

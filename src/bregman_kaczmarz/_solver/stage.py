@@ -19,10 +19,10 @@ from ..methods import State
 from ..potentials import Potential, Sparse
 from .course import Course, Pause
 
-ROUGH = 2e-6  # a goal above this share of ‖b‖ is taken for a level of noise
-NOISY = 2e-3  # and a goal or a lasting residual above this one surely is
+ROUGH_RTOL = 2e-6  # a goal above this share of ‖b‖ is taken for a level of noise
+NOISY_RTOL = 2e-3  # and a goal or a lasting residual above this one surely is
 FULL_ACCURACY = 1e-13  # the relative residual at which a stage that refines may stop
-LENIENT = 10  # a rough rtol may stand for noise, which scaling magnifies in the short rows
+ROUGH_UNEVENNESS = 10  # a rough rtol may stand for noise, which scaling magnifies in the short rows
 
 
 class Stop(enum.Enum):
@@ -114,7 +114,9 @@ def free_of_units(task: Task) -> Task:
     norms2, once, r = task.system.norms2, task.system.shared.once, task.reference
     scales = once("unit rows", lambda: np.where(norms2 > 0, norms2, 1) ** -0.5)
     evenness = norm(r) / (norm(scales * r) or 1)
-    return task._replace(scales=scales, evenness=evenness / LENIENT if task.rough else evenness)
+    return task._replace(
+        scales=scales, evenness=evenness / ROUGH_UNEVENNESS if task.rough else evenness
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -9,12 +9,12 @@ import numpy as np
 from .._numbers import Array, Indices
 from .._system.phi import typical_lam
 from ..potentials import Sparse
-from .stage import ROUGH, Stop
+from .stage import ROUGH_RTOL, Stop
 
 LARGE_LAM = 100  # times the largest entry of x; a few times is all that sparsity needs
-DOUBTFUL, LEAST_DOUBT = 1e3, 1e-6  # an error is worth a word above 1e3·rtol, and above 1e-6
+DOUBT_PER_RTOL, LEAST_DOUBT = 1e3, 1e-6  # an error is worth a word above 1e3·rtol, and above 1e-6
 
-SINGLE = 1e-6  # the relative residual that rounding A and b to float32 can leave
+SINGLE_RESIDUAL = 1e-6  # the relative residual that rounding A and b to float32 can leave
 
 _NOISE = "pass damp='auto', set atol to the norm of the noise in b, or pass least_squares=True"
 _SCALE = "A may be too ill-conditioned: scale its columns, pass damp"
@@ -105,11 +105,11 @@ def describe(end: Ending) -> str:
     """Word the end of a run."""
     unit = "step" if end.steps == 1 else "steps"
     where = f"after {end.steps:,} {unit}, at a relative residual of {end.residual:.3g}"
-    if end.reason is Stop.INCONSISTENT and end.residual < SINGLE:
+    if end.reason is Stop.INCONSISTENT and end.residual < SINGLE_RESIDUAL:
         sentences = [
             f"Not converged {where}: the equations agree only to about single precision, as if "
-            f"A or b had been rounded to float32. Raise rtol to {SINGLE:g}, or to accept this x, "
-            "pass least_squares=True."
+            f"A or b had been rounded to float32. Raise rtol to {SINGLE_RESIDUAL:g}, "
+            "or to accept this x, pass least_squares=True."
         ]
     elif end.reason is not Stop.CONVERGED:
         within = " within the bounds" if end.phi and end.phi._bounded else ""
@@ -131,7 +131,7 @@ def describe(end: Ending) -> str:
         sentences.append(
             "It is solved for only as far as the noise warrants; resume to go further."
         )
-    if end.doubt > max(DOUBTFUL * end.accuracy, LEAST_DOUBT) and end.reason in _SETTLED:
+    if end.doubt > max(DOUBT_PER_RTOL * end.accuracy, LEAST_DOUBT) and end.reason in _SETTLED:
         sentences.append(
             "The problem is ill-conditioned, so the residual does not pin x down: its relative "
             f"error may be {min(end.doubt, 1):.0e} or more."
@@ -171,6 +171,6 @@ def _advice(end: Ending) -> list[str]:
         words = words._replace(advice=f"The rule {end.rule} may take too large a t or β.")
     if end.least_squares or end.damp or end.chosen:
         return [words.advice]
-    if end.residual > ROUGH:
+    if end.residual > ROUGH_RTOL:
         return [words.on_noise, words.advice]
     return [words.advice, words.on_noise]

@@ -20,14 +20,14 @@ from ..secants import Secants
 from ..sketches import Blocks
 from ..sweeps import Conjugate, Directions, Tally, basic_step, end_sweep
 from .course import Course, Steps, alone
-from .pace import NEAR
+from .pace import NEAR_GOAL
 from .partition import Partition
 from .stage import Stage, Stop, Task
 
 LEAST_SWEEPS = 2000  # in the default limit on steps
-ROUTINE = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
-ASIDE = 1e-12  # of x*: exact steps end on kinks, and rounding should not choose the side
-PIECE = 512  # entries of each direction that a kernel holds in the cache at a time
+LOOK_GROWTH = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
+KINK_OFFSET = 1e-12  # of x*: exact steps end on kinks, and rounding should not choose the side
+CACHED_ENTRIES = 512  # entries of each direction that a kernel holds in the cache at a time
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -60,9 +60,13 @@ class Shrinkage(Conjugate):
     def expand(self, x_dual: Array, D: Array) -> tuple[float, Array, Array]:
         """Return ‖x‖, Dx, and the lower triangle of the Hessian."""
         kind = complex if self.record.paired else float
-        Dx, hessian, room = np.zeros(len(D)), np.zeros((len(D), len(D))), np.empty(PIECE, kind)
+        Dx, hessian, room = (
+            np.zeros(len(D)),
+            np.zeros((len(D), len(D))),
+            np.empty(CACHED_ENTRIES, kind),
+        )
         z, u = x_dual[: self.n].view(kind), x_dual[self.n :].view(kind)
-        aside = ASIDE * norm(x_dual[: self.n]) / math.sqrt(self.n)
+        aside = KINK_OFFSET * norm(x_dual[: self.n]) / math.sqrt(self.n)
         xx = expand(z, aside, D.view(kind), 0, self.record, room, Dx, hessian)
         xx += expand(u, 0.0, D.view(kind), len(z), self.identity, room, Dx, hessian)
         return xx**0.5, Dx, hessian
@@ -232,7 +236,7 @@ class Sweeps(Stage):
 
     def wants_look(self) -> bool:
         """Look at the end of a sweep, if the goal seems near or it is time to."""
-        near = not self.estimate() > NEAR * self.task.goal
+        near = not self.estimate() > NEAR_GOAL * self.task.goal
         return self.position == 0 and (near or self.k >= self.next_look)
 
     def review(self, misfit: float) -> None:
@@ -241,6 +245,6 @@ class Sweeps(Stage):
         gap = misfit / goal if goal else math.inf
         if self.pays and not self.pays((self.k - self.first) / self.sweep, gap):
             self.outcome = Stop.STALLED
-        self.next_look = self.first + int(ROUTINE * (self.k - self.first))
+        self.next_look = self.first + int(LOOK_GROWTH * (self.k - self.first))
         if self.seen > 0 and self.position == 0:
             self.ratio = misfit / self.seen
