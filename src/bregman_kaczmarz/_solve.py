@@ -84,7 +84,7 @@ def solve(
         residual becomes exactly 0.
 
         "auto" asks the same of the system with rows of unit norm, unless `atol` is a level of
-        noise. Once it has a factor, it goes on to full accuracy.
+        noise; then it ends just under `atol`. Once it has a factor, it goes on to full accuracy.
     max_steps : int, optional
         The most steps in this call, counted as in `Result`. The default allows a few seconds of
         work, and at least 100 sweeps over A, or 2,000 for "sweep".
@@ -101,10 +101,11 @@ def solve(
     damp : float or "auto", default 0
         Minimise φ(x) + ‖Ax − b‖²/(2·damp²) instead; for `Euclidean` this is the `damp` of
         SciPy's `lsqr`. The stopping rule is then that of the system Ax + damp·u = b, and
-        `least_squares` has no effect.
+        `least_squares` has no effect. Where "auto" recentres its sweeps, it also asks that x* is
+        in the range of Aᵀ to the same relative accuracy.
 
         For measured data, damp="auto" takes the damp that predicts held-out rows best, or 0 if
-        a closer fit never predicts worse; see `Result.damp`.
+        they are predicted exactly; see `Result.damp`. Where those rows cannot tell, it warns.
     real : bool, default False
         Keep x real although A or b is complex; bounds then apply. An operator is given real
         vectors. With real A and b this has no effect.
@@ -122,8 +123,8 @@ def solve(
     progress : bool, default False
         Show a progress bar.
     workers : int, default 1
-        How many threads work at a time on the columns of b. Not used with an operator, or with a
-        potential, sketch or rule of your own. No result depends on it.
+        How many threads solve columns of b, each up to eight at a time. Not used with an operator,
+        or with a potential, sketch or rule of your own. No result depends on it.
 
     Returns
     -------
@@ -158,7 +159,8 @@ def solve(
     Warns
     -----
     ConvergenceWarning
-        If the stopping rule is not met. The message says why, and what to try.
+        If the stopping rule is not met, or damp="auto" is in doubt. The message says why, and
+        what to try.
 
     Examples
     --------

@@ -39,8 +39,8 @@ class Analysis:
       a sketch with an `order` or with a vector of `probabilities` is refused.
     - `Result.x_dual` is a subgradient of φ at x, in the range of Aᵀ.
     - Resuming with another L starts again from 0.
-    - With damp="auto", a system that is too large to factorise is solved only until its residual
-      is an eighth of the misfit that the damp leaves. Resume the run to go further.
+    - With damp="auto", a large system is solved only until its residual is an eighth of the misfit
+      that the damp leaves. The status says so; resume the run to go further.
 
     Examples
     --------
@@ -91,7 +91,9 @@ class TotalVariation(Analysis):
     Parameters
     ----------
     lam : float
-        λ ≥ 0, in the units of x. From 1 to 10 times the largest pixel, it makes little difference.
+        λ ≥ 0, in the units of x. For plain total variation take 100 times the largest pixel or
+        more; a smaller λ lets ½‖x‖² darken what the data leave open. Under noise that costs no
+        time. On exact data it does, so start at 10 times.
         The attribute `lam` is that of `Analysis`, and so twice this.
     shape : int or tuple of int
         The signal, image or volume is ``x.reshape(shape)``.

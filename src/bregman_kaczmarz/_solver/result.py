@@ -10,7 +10,7 @@ from .resume import Checkpoint
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """`solve` ended without meeting its stopping rule."""
+    """`solve` ended without meeting its stopping rule, or could not tell which damp is right."""
 
 
 class History(NamedTuple):
@@ -80,7 +80,8 @@ class Result:
     x_dual : ndarray of shape (n,)
         x* in the range of Aᵀ with x = ∇φ*(x*). So x minimises φ among all vectors that
         have the same product Ax. Momentum on a system without a solution can spoil this,
-        and so can a least-squares fit that does not settle.
+        and so can a least-squares fit that does not settle. After recentred sweeps it holds to
+        the relative accuracy asked for, and only roughly where they stop at a level of noise.
     converged : bool
         Whether `x` meets the stopping rule.
     status : str
