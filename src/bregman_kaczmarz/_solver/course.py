@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import enum
 from collections.abc import Generator
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -48,9 +49,15 @@ def do_alone(work: Work) -> Array | None:
 
 def alone(course: Course[T]) -> T:
     """Take a course to its end."""
-    try:
-        work = next(course)
+    answer = None
+    with contextlib.closing(course):  # so that after Ctrl-C the progress bar is closed
         while True:
-            work = course.send(do_alone(work))
-    except StopIteration as end:
-        return end.value
+            try:
+                work = course.send(answer)
+            except StopIteration as end:
+                return end.value
+            except RuntimeError as error:
+                if isinstance(error.__cause__, StopIteration):  # the caller's, which Python wraps
+                    raise error.__cause__ from None
+                raise
+            answer = do_alone(work)

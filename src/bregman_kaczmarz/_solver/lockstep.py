@@ -47,8 +47,8 @@ def _next_party(waiting: dict[int, Work]) -> list[int]:
     stepping = {j: work for j, work in waiting.items() if isinstance(work, Steps)}
     if not stepping:
         return list(waiting)
-    j, longest = next(iter(stepping.items()))
-    return [k for k, work in stepping.items() if k == j or _can_share(work, longest)]
+    j, oldest = next(iter(stepping.items()))
+    return [k for k, work in stepping.items() if k == j or _can_share(work, oldest)]
 
 
 def _can_share(one: Steps, other: Steps) -> bool:
