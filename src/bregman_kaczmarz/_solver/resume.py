@@ -72,7 +72,8 @@ class Checkpoint(NamedTuple):
         if task.system.damp != self.damp or not same_rows(phi, self.phi):
             return at_rest(state.k, np.zeros(task.system.n), task.phi)
         # The state fits any φ that maps its x* to its x, be that the same object or not.
-        fits = np.array_equal(task.phi.grad_conjugate(state.x_dual), state.x)
+        fits = len(state.x) == task.system.n
+        fits = fits and np.array_equal(task.phi.grad_conjugate(state.x_dual), state.x)
         if fits and options == self.options and np.array_equal(task.system.b, self.solved):
             return state
         # s = ⟨d, x̂⟩ belongs to the old b, so the momentum has to go.
