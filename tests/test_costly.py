@@ -6,7 +6,7 @@ from oracles import NAMED, group_cones, nuclear_cone, relative_error, thin, thin
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from bregman_kaczmarz import Groups, LowRank, Stack, solve
+from bregman_kaczmarz import Blocks, Groups, LowRank, Stack, solve
 
 A, B = thin(10, 20, density=0.7)
 LABELS = np.random.default_rng(0).choice([7, -2, 40, 3, 11], 20)
@@ -142,3 +142,10 @@ def test_the_path_of_damp_takes_blocks_too():
     b, noise = with_noise(exact)
     assert solve(A, b, phi=phi, atol=noise).converged
     assert len(phi.points) < 1500 / 5  # single rows would take 1,500 for each sweep
+
+
+def test_a_level_of_noise_goes_before_a_sketch():
+    A, exact = thin(60, 20)
+    b, noise = with_noise(exact, 0.1)
+    result = solve(A, b, phi=Groups(0.8, LABELS), sketch=Blocks(10), atol=noise, max_steps=500)
+    assert [stage.name for stage in result.stages] == ["path"]

@@ -86,3 +86,10 @@ def test_the_advice_is_not_to_pass_a_damp_that_was_passed():
     with pytest.warns(ConvergenceWarning, match="Raise max_steps") as caught:
         solve(*noisy(30, 12), damp=0.1, max_steps=3)
     assert "least_squares" not in str(caught[0].message)
+
+
+def test_an_rtol_of_zero_ends_at_rounding_without_a_fit_or_a_warning():
+    A, b = noisy(30, 12)
+    result = solve(A, b, phi=Sparse(0.3), damp=1.0, rtol=0)
+    assert "rounding" in result.status
+    assert "fit" not in [stage.name for stage in result.stages]

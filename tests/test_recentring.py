@@ -188,3 +188,46 @@ def test_the_step_on_a_row_of_l_solves_for_its_w():
             scale * Lx, -scale, w_dual, scale**2 * (LL + 1), Phi(1.0, 1.0, None, False)
         )
         assert scale * scaled == pytest.approx(t)
+
+
+@pytest.mark.parametrize("how", [{"damp": "auto"}, {"least_squares": True}], ids=str)
+def test_a_named_method_follows_the_search_on_the_rows_of_analysis(how):
+    A = problems.fan_beam(12, np.arange(1, 360, 10), 17)
+    b, phi = with_noise(A @ problems.phantom(12), 0.1)[0], TotalVariation(0.5, (12, 12))
+    named = solve(A, b, phi=phi, method="sweep", rtol=1e-7, **how)
+    default = solve(A, b, phi=phi, damp=named.damp, least_squares=True)
+    assert relative_error(named.x, default.x) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "how", [{"damp": 0.05}, {"damp": "auto"}, {"least_squares": True}], ids=str
+)
+def test_b_may_be_zero_where_the_bounds_exclude_zero(how):
+    A = thin(60, 25)[0]
+    result = solve(sparse.csr_array(A), np.zeros(60), phi=Euclidean(lower=1), **how)
+    stacked = np.r_[A, result.damp * np.eye(25)]
+    expected = optimize.lsq_linear(stacked, np.zeros(85), (1, np.inf), "bvls").x
+    assert relative_error(result.x, expected) < 1e-6
+
+
+def test_the_search_ends_although_no_damp_is_too_large():
+    A = thin(60, 25)[0]
+    x = solve(A, with_noise(A @ np.ones(25))[0], phi=Euclidean(lower=1), damp="auto").x
+    assert relative_error(x, np.ones(25)) < 0.01
+
+
+def test_a_rough_rtol_is_met_on_the_path_although_the_rows_differ_in_size():
+    A = thin(60, 100)[0] * np.logspace(0, 4, 60)[:, None]
+    result = solve(A, A @ np.cos(np.arange(100)), rtol=1e-2)
+    assert result.converged
+    assert [stage.name for stage in result.stages] == ["path"]
+
+
+def test_a_callback_may_raise_stop_iteration():
+    with pytest.raises(StopIteration):
+        solve(*thin(60, 25), damp=0.1, callback=lambda now: next(iter(())))
+
+
+def test_the_history_shows_the_course_of_the_sweeps():
+    A, b = thin(25, 60)
+    assert len(by_sweeps(sparse.csr_array(A), b, phi=Sparse(3), damp=0.2).history.steps) > 3

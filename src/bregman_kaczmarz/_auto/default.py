@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._numbers import norm
+from .._numbers import EPS, norm
 from .._solver.course import Course
 from .._solver.named import ROWS, named_stage
 from .._solver.request import Request
 from .._solver.run import FINAL, Run
-from .._solver.stage import NOISY_RTOL, Stage, Stop, free_of_units
+from .._solver.stage import NOISY_RTOL, Stage, Stop, Task, free_of_units
 from .._system import costs
 from .._system.phi import bare, built_in, typical_lam
 from ..potentials import Sparse
@@ -23,6 +23,7 @@ from .fit import Fit, find_fit
 from .moving import dual
 from .path import ToGoal
 from .plan import REM, factorisations, iterations
+from .scaled import ROUNDINGS
 
 UNASKED_RTOL = 1e-8  # of a least-squares solution that the caller did not ask for
 RUNAWAY_GROWTH = 30  # times the least residual so far: momentum has met equations that contradict
@@ -62,44 +63,63 @@ def _at_best(run: Run, reason: Stop) -> Stop:
 
 
 def _solve_or_fit(request: Request, run: Run) -> Course[Stop]:
-    """Try the plan. A part r of b that no x fits bars the goal, or drowns x in Aᵀr/damp²."""
-    given, damp = run.task, run.task.system.damp
-    factors = Factors(given, allowance(given.system, request.max_steps))
-    reason, fit = (yield from run.follow(_iterations(request, run, factors))), None
-    if reason in (Stop.CONVERGED, Stop.CALLBACK):
-        return reason
-    fine = given.undamped()._replace(goal=min(given.goal, UNASKED_RTOL * given.scale))
+    """Try the plan, and make a fit if it gives up."""
+    task, fit = run.task, None
+    factors = Factors(task, allowance(task.system, request.max_steps))
+    reason = yield from run.follow(_iterations(request, run, factors))
     if reason not in FINAL and run.k < run.last:
         if _looks_noisy(run, factors):  # then ask the cheap half of the fit before the factors
-            fit = yield from find_fit(fine, factors.allowance, factorise=False)
-            run.stages.append(fit.record)
+            fit = yield from _unasked_fit(request, run, factorise=False)
         if fit and _shows_noise(run, fit):
             reason = Stop.INCONSISTENT
         else:
             reason = yield from run.follow(factorisations(run, factors), reason)
     reason = _at_best(run, reason)
-    if not (reason in GAVE_UP or (damp and reason in (Stop.BUDGET, Stop.ROUNDING))):
-        return reason
 
-    best = run.now
+    # A part r of b that no x fits bars the goal, or with a tiny damp drowns x in Aᵀr/damp².
+    if not task.system.damp:
+        needs_fit = reason in GAVE_UP
+    else:
+        rounding = ROUNDINGS * EPS * (task.undamped().system.row_norm / task.system.damp) ** 2
+        needs_fit = reason in (*GAVE_UP, Stop.BUDGET, Stop.ROUNDING) and rounding > UNASKED_RTOL
+    if not needs_fit:
+        return Stop.STALLED if reason in GAVE_UP else reason
     if not (fit and (fit.settled or fit.spent)):
-        fit = yield from find_fit(fine, allowance(given.system, request.max_steps))
-        run.stages.append(fit.record)
-    if given.rough and reason is Stop.INCONSISTENT and norm(fit.r) < given.goal:
-        path = ToGoal(given, run.restart(pulled=True), factors, request.rng(), math.inf)
+        fit = yield from _unasked_fit(request, run)
+    if task.rough and reason is Stop.INCONSISTENT and norm(fit.r) < task.goal:
+        path = ToGoal(task, run.restart(pulled=True), factors, request.rng(), math.inf)
         path.reachable = True  # so its plateau was only a gap in the singular values
         if (again := (yield from run.drive(path))) is not Stop.STALLED:
             return again
+    return (yield from _after_the_fit(request, run, fit, reason))
+
+
+def _to_unasked_accuracy(task: Task) -> Task:
+    return task.undamped()._replace(goal=min(task.goal, UNASKED_RTOL * task.scale), rough=False)
+
+
+def _unasked_fit(request: Request, run: Run, factorise: bool = True) -> Course[Fit]:
+    task = _to_unasked_accuracy(run.task)
+    fit = yield from find_fit(task, allowance(task.system, request.max_steps), factorise)
+    run.stages.append(fit.record)
+    return fit
+
+
+def _after_the_fit(request: Request, run: Run, fit: Fit, suspicion: Stop) -> Course[Stop]:
+    """If the fit confirms why the plan has given up, solve for it in place of b."""
+    given, damp, best = run.task, run.task.system.damp, run.now
     if fit.spent and not (damp or given.rough) and _shows_noise(run, fit):
         return _end_at(run, fit) if norm(fit.r) < best.plain else Stop.UNFITTED
-    if not (fit.contradicts or (fit.settled and (damp or reason is Stop.INCONSISTENT))):
-        return Stop.STALLED if reason is Stop.INCONSISTENT or built_in(given.phi) else reason
-    task = free_of_units(fine._replace(system=fit.system, reference=fit.system.b).damped(damp))
-    run.move_to(task._replace(rough=False), np.zeros(task.system.n))
+    if not (fit.contradicts or (fit.settled and (damp or suspicion is Stop.INCONSISTENT))):
+        # For a φ that is not compiled no other stage has come, so how the sweeps ended stands.
+        stands = suspicion is not Stop.INCONSISTENT and not built_in(given.phi)
+        return Stop.STALLED if suspicion in GAVE_UP and not stands else suspicion
+    task = _to_unasked_accuracy(given)._replace(system=fit.system, reference=fit.system.b)
+    run.move_to(free_of_units(task.damped(damp)), np.zeros(given.system.n))
     reason = yield from _solve_for_fit(request, run, fit)
     if damp:  # u takes up the part that was left out
-        u = (fine.system.whole_b - fit.system.b)[: given.system.measured] / damp
-        run.move_to(given, run.now.state.x_dual + np.append(np.zeros(fine.system.n), u))
+        u = (given.system.b - fit.system.b)[: given.system.measured] / damp
+        run.shift_to(given, np.append(np.zeros(fit.system.n), u))
         if best.misfit < run.now.misfit:
             run.now = best
         return run.verdict() or (reason if reason is Stop.BUDGET else Stop.STALLED)
@@ -138,7 +158,7 @@ def _solve_for_fit(request: Request, run: Run, fit: Fit) -> Course[Stop]:
     No x near a bound that the fit presses on fits as well, so x* would have to grow without limit
     to keep an entry there. It is better to pin those entries, and to add the pressure at the end.
     """
-    if fit.spent:
+    if fit.spent and built_in(run.task.phi):
         return _end_at(run, fit)
     task, phi, held = run.task, bare(run.task.phi), fit.pressure != 0
     damp, z = task.system.damp, run.now.state.x_dual
@@ -152,9 +172,9 @@ def _solve_for_fit(request: Request, run: Run, fit: Fit) -> Course[Stop]:
     stages = itertools.chain(_iterations(request, run, factors), factorisations(run, factors))
     reason = _at_best(run, (yield from run.follow(stages)))
     if pins:
-        z = run.now.state.x_dual.copy()
-        needed = (np.abs(z[: len(held)]) + np.abs(fit.x) + lam)[held] / np.abs(fit.pressure[held])
-        z[: len(held)] += fit.pressure * (1 / damp**2 if damp else 2 * needed.max())
-        run.move_to(task, z)
+        z, shift = run.now.state.x_dual[: len(held)], np.zeros(task.system.n)
+        needed = (np.abs(z) + np.abs(fit.x) + lam)[held] / np.abs(fit.pressure[held])
+        shift[: len(held)] = fit.pressure * (1 / damp**2 if damp else 2 * needed.max())
+        run.shift_to(task, shift)
     run.doubt = max(run.doubt, fit.doubt)
     return Stop.STALLED if reason in GAVE_UP else reason

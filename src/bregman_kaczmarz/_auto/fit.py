@@ -67,8 +67,10 @@ class Fit(NamedTuple):
 def find_fit(task: Task, allowance: float, factorise: bool = True) -> Course[Fit]:
     """Fit the system of a task without a damp, by the default's own stages."""
     clock, given, phi = time.perf_counter(), task.system, bare(task.phi)
-    box = Euclidean(lower=phi.lower, upper=phi.upper) if isinstance(phi, Sparse) else Euclidean()
-    own = in_own_units(Task(given, box, GOAL_SHARE * task.goal, fitting=True))
+    bounds = {"lower": phi.lower, "upper": phi.upper} if isinstance(phi, Sparse) else {}
+    # Columns share their sweeps only if they have one and the same potential.
+    box, _ = given.shared.once(("box", id(phi)), lambda: (Euclidean(**bounds), phi))
+    own = in_own_units(Task(given, box, GOAL_SHARE * task.goal, task.scale, fitting=True))
     run = Run(own, at_rest(0, np.zeros(given.n), box), Observer(given, 1.0))
     factors = Factors(own, allowance)
     stages = iterations(run, factors, functools.partial(np.random.default_rng, 0))

@@ -24,6 +24,7 @@ from .recentred import saved
 PARTS, ENOUGH_HELD = 10, 400  # a tenth of the rows is held out; in turns, until so many have been
 FIRST_SHARE, MOST_SHARE = 0.25, 0.9  # of b, left by the first damp, and by one that need not rise
 STEP_DOWN, STEP_UP = 0.6, 5.0  # factors on damp: to the next level; to a new start, if too low
+MOST_STARTS = 4
 SMALL_ROWS = 1000  # up to so many, the last damp is solved in full even without a factor
 FITTED_SHARE = 0.01  # of the held-out misfit: once the other rows fit so well, x changes no more
 
@@ -45,11 +46,12 @@ def choose_damp(task: Task, rng: np.random.Generator) -> Course[Choice]:
     verdict = Verdict(0.0, "blind", 1.0) if system.b.any() else Verdict(0.0)
     # With a stream for each, all columns of b take the same rows in a path's k-th sweep, and after.
     seeds, factors = rng.integers(2**63, size=len(masks)), Factors(task._replace(rough=True))
-    while damp and masks:
+    for restarts_left in reversed(range(MOST_STARTS) if damp and masks else ()):
         streams = map(np.random.default_rng, seeds)
         paths = [Path(task, start, damp, factors, *own) for own in zip(streams, masks, strict=True)]
         levels, end = yield from _descend(paths, masks)
-        if end is End.NOISE and near_best(levels[0], levels) and levels[0].fitted < MOST_SHARE**2:
+        too_low = near_best(levels[0], levels) and levels[0].fitted < MOST_SHARE**2
+        if end is End.NOISE and too_low and restarts_left:
             damp *= STEP_UP
             continue
         verdict, level = judge(levels, end, paths[0].A)
@@ -68,13 +70,14 @@ def _from_level(task: Task, level: Level, factors: Factors) -> tuple[Task, State
     if task.system.added and large and enough > task.goal:
         task = task._replace(goal=enough, most_pull=LAST_PULL / (1 + LAST_PULL))
     inner = damp if centre.q == 1 else max(centre.inner, damp)
-    return task, saved(task, centre.with_damps(damp, inner, z), z)
+    centre = centre.with_damps(damp, inner, z)  # which converts z too
+    return task, saved(task, centre, z)
 
 
 def _descend(paths: list[Path], masks: list[Array]) -> Course[tuple[list[Level], End]]:
     """Return the levels of the paths together, and why they end."""
     first, levels = paths[0], list[Level]()
-    exact = min(first.task.goal / first.task.system.b_norm, ROUGH_RTOL)
+    exact = min(first.task.goal / first.task.scale, ROUGH_RTOL)
     while True:
         while not all(path.settled or path.spent for path in paths):
             for path in paths:
@@ -111,12 +114,12 @@ def _is_floor(levels: list[Level], path: Path) -> bool:
 def _level(paths: list[Path], masks: list[Array]) -> Course[Level]:
     first, system = paths[0], paths[0].task.system
     measured = system.padded(system.norms2[: system.measured]) > 0
-    unit, errors, fitted = norm(system.b) ** 2 / np.count_nonzero(measured), [], 0.0
+    unit, errors, fitted = first.task.scale**2 / np.count_nonzero(measured), [], 0.0
     for path, kept in zip(paths, masks, strict=True):
         squares = (yield Residual(system, path.x)) ** 2 / unit
         errors.append(squares[~kept])
         fitted += squares[kept & measured].mean() / len(paths)
-    return Level(np.concatenate(errors), fitted, first.x, first.centre, first.inner.z.copy())
+    return Level(np.concatenate(errors), fitted, first.x, first.centre, first.solver.z.copy())
 
 
 def _masks(system: System, rng: np.random.Generator) -> list[Array]:

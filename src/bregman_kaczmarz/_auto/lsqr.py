@@ -29,7 +29,7 @@ class Lsqr(Stage):
 
         A, system = self.A, self.task.system
         operator = LinearOperator((system.m, system.n), A.times, A.transposed_times, dtype=float)
-        accuracy = max(GOAL_SHARE * self.task.goal / system.b_norm, system.eps)
+        accuracy = max(GOAL_SHARE * self.task.goal / self.task.scale, system.eps)
         x, stop, *_ = lsqr(
             operator, A.b, atol=accuracy, btol=accuracy, conlim=0, iter_lim=self.most, x0=self.now.x
         )

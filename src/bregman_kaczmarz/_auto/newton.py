@@ -184,7 +184,7 @@ class DampedNewton(Stage):
     `A` is without the damp. `z` holds x* and then u, and `seen` is the residual after a step.
     """
 
-    position, limit = 0, MOST_STEPS  # a step is a whole sweep
+    position, limit = 0, MOST_ITERATIONS  # a step is a whole sweep; the limit is for one damp
 
     def __init__(self, task: Task, z: Array, A: Hessian, factor_cost: float) -> None:
         super().__init__(task, at_rest(0, z, task.phi))
@@ -206,10 +206,10 @@ class DampedNewton(Stage):
         def enough(r: Array) -> float:
             return GRADIENT_SHARE * min(norm(r + damp * A.system.padded(u)), norm(r0))
 
-        measured, r0 = np.arange(len(A.b)) < len(u), remaining()
+        measured, r0 = np.arange(len(A.b)) < A.system.measured, remaining()
         mu = np.where(measured, damp**2, max(UNDAMPED_MU * damp**2, LEAST_MU * A.norm**2))
         w, z[:], count = minimise_psi(A, record(phi, len(z)), z, r0, mu, enough)
-        u += damp * w[measured]
+        u[: A.system.measured] += damp * w[measured]
         self.seen, self.cost = norm(remaining()), count * self.factor_cost
         self.wanted_damp = damp * math.sqrt(_change_of_mu(count, gain=1.0))
 

@@ -86,18 +86,21 @@ class Path(Recentred):
     @property
     def factored(self) -> bool:
         """Whether the sweeps have given way."""
-        return isinstance(self.inner, DampedNewton)
+        return isinstance(self.solver, DampedNewton)
 
     def _start_factors(self) -> None:
         A, cost = self.factors.hessian(self.A.scales), max(self.factors.one.cost, self.cost)
-        self.inner, self.sweep = DampedNewton(self.inner.task, self.inner.z, A, cost), 1
+        self.solver = DampedNewton(self.solver.task, self.solver.z, A, cost)
+        self.sweep, self.passes = 1, 0
 
     @property
     def spent(self) -> bool:
         """Whether the path is down to rounding, or the work allowed for one call is done."""
         if self.centre.damp <= self.least_damp or (self.at_rounding and not self.settled):
             return True
-        return not self.factored and self.work > self.task.system.budget
+        if self.factored:
+            return self.passes > self.solver.limit and not self.settled
+        return self.work > self.task.system.budget
 
     def scale_damp(self, factor: float) -> None:
         """Go on to the next damp. An inner one that was large only beside it falls with it."""
@@ -113,10 +116,10 @@ class Path(Recentred):
 
     def _take_stock(self) -> None:
         super()._take_stock()
-        self.work, self.idle = self.work + self.inner.cost, self.idle + self.inner.cost
+        self.work, self.idle = self.work + self.solver.cost, self.idle + self.solver.cost
         left, system = self.left, self.task.system
         if system.added:  # a large residual is no excuse for the rows of L, which take no damp
-            left = min(left, MOST_LEFT * system.b_norm)
+            left = min(left, MOST_LEFT * self.task.scale)
         gap = max(self.remaining / (self._slack() * left or 1), self.pull / MOST_PULL)
         self.settled = gap <= 1
         if self.settled and self.before and min(self.before[1], self.left) > 0:
@@ -133,7 +136,7 @@ class Path(Recentred):
     def _is_held_back(self) -> bool:
         """Tell whether x would follow the residual almost as readily as it would follow noise."""
         system, phi = self.task.system, self.task.phi
-        u = system.padded(self.inner.z[self.n :])  # the residual, without what is yet to be solved
+        u = system.padded(self.solver.z[self.n :])  # the residual, without what is yet to be solved
         slope = self.A.transposed_times(u)
         if built_in(phi):
             slope = feasible(slope, self.x, record(phi, self.n))
@@ -141,7 +144,7 @@ class Path(Recentred):
 
     def state(self) -> State:
         """Return the state without u."""
-        whole, n = saved(self.plain.damped(self.centre.damp), self.centre, self.inner.z), self.n
+        whole, n = saved(self.plain.damped(self.centre.damp), self.centre, self.solver.z), self.n
         x, x_dual = whole.x[:n], whole.x_dual[:n]
         return Pulled(self.k, x, x_dual, np.zeros(n), 0.0, 0.0, in_range(whole)[:n], excess=0.0)
 
@@ -152,7 +155,10 @@ class ToGoal(Path):
     Its sweeps take at most `row_steps` steps.
     """
 
-    least, excess = JUST_UNDER, math.inf  # residuals over the goal: to end at, and the present one
+    least, over_goal = (
+        JUST_UNDER,
+        math.inf,
+    )  # residuals over the goal: to end at, and the present one
     reachable = False  # whether the goal is known to be
 
     def __init__(
@@ -164,13 +170,16 @@ class ToGoal(Path):
 
     def batch(self, misfit: float) -> int:
         """Change damp if it is time to."""
-        if self.settled and self.excess > 1 and self.least == JUST_UNDER:
-            self.scale_damp(math.sqrt(FIRST_AIM / self.excess))
-        elif self.settled and not self.least <= self.excess <= 1:
-            if self.excess < 1:  # so that the search ends even if the residual is erratic
+        has_overshot = self.least < JUST_UNDER
+        if self.settled and self.over_goal > 1 and not has_overshot:
+            self.scale_damp(math.sqrt(FIRST_AIM / self.over_goal))
+        elif self.settled and not self.least <= self.over_goal <= 1:
+            if self.over_goal < 1:  # so that the search ends even if the residual is erratic
                 self.least *= WIDENING
-            self.scale_damp((LATER_AIM / (self.excess or EPS)) ** (1 / np.clip(self.power, 1, 2)))
-        if not self.factored and self.k + self.inner.batch(misfit) > self.last_row_step:
+            self.scale_damp(
+                (LATER_AIM / (self.over_goal or EPS)) ** (1 / np.clip(self.power, 1, 2))
+            )
+        if not self.factored and self.k + self.solver.batch(misfit) > self.last_row_step:
             self._start_factors()
         self.settled = False
         return super().batch(misfit)
@@ -185,14 +194,15 @@ class ToGoal(Path):
             self.outcome = Stop.STALLED
         elif not self.reachable and self._out_of_reach():
             self.outcome = Stop.INCONSISTENT
-        self.excess = self.left / self.task.goal
-        if self.excess > 1:
+        u = self.task.system.padded(self.solver.z[self.n :])
+        self.over_goal = self.centre.inner * self.task.misfit(u) / self.task.goal
+        if self.over_goal > 1:
             return self.settled and self.power <= FLAT_POWER  # x may not get any better
-        return self.inner.position == 0 and self.excess >= self.least and self.pull <= LAST_PULL
+        return self.solver.position == 0 and self.over_goal >= self.least and self.pull <= LAST_PULL
 
     def review(self, misfit: float) -> None:
         """Hear the true residual."""
-        self.excess = misfit / self.task.goal if self.excess <= 1 else self.excess
+        self.over_goal = misfit / self.task.goal if self.over_goal <= 1 else self.over_goal
 
     def accepts(self, misfit: float) -> bool:
         """Refuse a residual that is far under the goal, unless the search is at an end."""

@@ -45,7 +45,7 @@ def iterations(
     sparse_x = near_exact and system.dense and typical_lam(task.phi) > 0 and known
 
     stage: Stage
-    if sketch is not None or (sparse_x and small):
+    if (sketch is not None and (known or not task.rough)) or (sparse_x and small):
         stage = rows = named_stage(task, run.restart(), REM, sketch, rng())
         if known:
             trial = TRIAL_PASSES * (rows.sweep + costs.TURN / rows.cost)

@@ -23,6 +23,7 @@ from .scaled import CLEAR_ROUNDINGS, ROUNDINGS, Scaled
 
 FIRST_INNER, LEAST_INNER, MOST_INNER = 0.4, 1e-7, 2.0  # the inner damp, over the `step_norm`
 LEAST_CHANGE = 1.2  # the inner damp changes by this factor or more, as that costs part of a sweep
+FIRST_LOOK = 8  # sweeps before the history gets a residual, and again whenever they have doubled
 SEEN_PER_LEFT = 2  # the residuals that a sweep meets are up to so many times those that it leaves
 
 
@@ -31,7 +32,7 @@ class Saved(Pulled):
     """With all that is needed to go on."""
 
     centre: Centre
-    inner: State
+    solver_state: State
 
 
 class Recentred(Stage):
@@ -66,62 +67,61 @@ class Recentred(Stage):
         recentres = is_ours(task.phi) and not (task.linear and step_count(task) == 1 and damp)
         self.step_norm = step_norm(task) if recentres else 0.0
         if isinstance(start, Saved):
-            self.centre, first, self.will_move = start.centre, start.inner, True
+            self.centre, first, self.will_move = start.centre, start.solver_state, True
             level = _inner_task(self.plain, self.centre, kept)
         else:
             inner = max(damp, FIRST_INNER * self.step_norm)
             self.centre = Centre(start.x[: self.n], np.zeros(self.n), damp, inner, inner)
-            z, level = (
-                np.zeros(self.n + system.measured),
-                _inner_task(self.plain, self.centre, kept),
-            )
+            level = _inner_task(self.plain, self.centre, kept)
+            z = np.zeros(level.system.n)
             z[: len(start.x)] = in_range(start)
             first = at_rest(start.k, self.centre.inner_point(z), level.phi)
-        self.inner: Sweeps | DampedNewton = default_sweeps(level, first, rng)
-        self.sweep, self.cost, self.limit = self.inner.sweep, self.inner.cost, self.inner.limit
+        self.solver: Sweeps | DampedNewton = default_sweeps(level, first, rng)
+        self.sweep, self.cost, self.limit = self.solver.sweep, self.solver.cost, self.solver.limit
         self.x, self.passes = first.x[: self.n], 0
 
     def tune(self, damp: float, inner: float) -> None:
         """Go on, between two sweeps, with these damps."""
-        self.centre = self.centre.with_damps(damp, self._allowed(inner, damp), self.inner.z)
-        self.inner.turn_to(_inner_task(self.plain, self.centre, self.kept))
+        self.centre = self.centre.with_damps(damp, self._allowed(inner, damp), self.solver.z)
+        self.solver.turn_to(_inner_task(self.plain, self.centre, self.kept))
 
     def _allowed(self, inner: float, damp: float) -> float:
         return max(min(inner, MOST_INNER * self.step_norm), LEAST_INNER * self.step_norm, damp)
 
     def batch(self, misfit: float) -> int:
         """Go to the end of the sweep, in parts if it is a long one."""
-        return self.inner.batch(misfit)
+        return self.solver.batch(misfit)
 
     def turns(self, count: int) -> Course[None]:
         """Take `count` steps of one sweep."""
         clock = time.perf_counter()
-        if self.inner.position == 0 and self.will_move:
+        if self.solver.position == 0 and self.will_move:
             self._move()
-        yield from self.inner.turns(count)
-        if self.inner.position == 0:
+        yield from self.solver.turns(count)
+        if self.solver.position == 0:
             self._take_stock()
         self.k, self.seconds = self.k + count, self.seconds + time.perf_counter() - clock
 
     def _move(self) -> None:
-        centre = self.centre.moved_to(
-            self.x, self.inner.z, self.remaining if self.left < math.inf else 0.0
-        )
-        wanted = self.inner.wanted_damp if isinstance(self.inner, DampedNewton) else centre.wanted
+        lag = self.remaining if self.remaining < math.inf else 0.0  # unknown after a resume
+        centre = self.centre.moved_to(self.x, self.solver.z, lag)
+        wanted = self.solver.wanted_damp if isinstance(self.solver, DampedNewton) else centre.wanted
         self.centre = centre._replace(wanted=self._allowed(wanted, centre.damp))
         if not 1 / LEAST_CHANGE < self.centre.wanted / centre.inner < LEAST_CHANGE:
             self.tune(centre.damp, wanted)
 
     def _take_stock(self) -> None:
-        z, system = self.inner.z[: self.n], self.plain.system
-        self.x, self.passes = self.inner.primal(), self.passes + 1
-        self.left = self.centre.inner * norm(self.inner.z[self.n :])
-        self.remaining = self.inner.seen / (SEEN_PER_LEFT if isinstance(self.inner, Sweeps) else 1)
+        z, system = self.solver.z[: self.n], self.plain.system
+        self.x, self.passes = self.solver.primal(), self.passes + 1
+        self.left = self.centre.inner * norm(self.solver.z[self.n :])
+        self.remaining = self.solver.seen / (
+            SEEN_PER_LEFT if isinstance(self.solver, Sweeps) else 1
+        )
         self.moved = norm(self.x - self.centre.x)
         self.pull = _pull(self.plain, self.centre, z, self.x, self.moved)
         change = math.hypot(self.remaining, self.step_norm * self.moved)
         self.will_move = self.safeguard.lets_move(change)
-        size = system.b_norm + self.step_norm * norm(z)
+        size = self.task.scale + self.step_norm * norm(z)
         self.at_rounding = change <= ROUNDINGS * system.eps * size
 
     def estimate(self) -> float:
@@ -129,13 +129,13 @@ class Recentred(Stage):
         return max(self.remaining, self.task.as_misfit(self.pull))
 
     def wants_look(self) -> bool:
-        """See whether sweeps still pay, and look if the goal seems to be met."""
-        if self.inner.position:
+        """See whether sweeps still pay, and look if the goal seems to be met or it is time to."""
+        if self.solver.position:
             return False
-        system = self.task.system
-        goal = max(self.task.goal, system.eps * system.b_norm)
+        goal = max(self.task.goal, self.task.system.eps * self.task.scale)
         self._judge(self.estimate() / goal * (1 + self.pull))  # so that a large pull's fall counts
-        return self.estimate() <= goal
+        routine = self.passes >= FIRST_LOOK and self.passes.bit_count() == 1
+        return routine or self.estimate() <= goal
 
     def _judge(self, gap: float) -> None:
         """Give way at the level of rounding, or if this gap to the goal closes too slowly."""
@@ -147,7 +147,7 @@ class Recentred(Stage):
 
     def state(self) -> State:
         """Return the state for the task's own damp."""
-        return saved(self.task, self.centre, dataclasses.replace(self.inner.state(), k=self.k))
+        return saved(self.task, self.centre, dataclasses.replace(self.solver.state(), k=self.k))
 
 
 class Fitting(Recentred):
@@ -156,9 +156,9 @@ class Fitting(Recentred):
     def __init__(self, task: Task, start: State, rng: np.random.Generator, budget: float) -> None:
         super().__init__(task, start, rng, 0.0)
         self.A, self.sound = Scaled(task.system, np.ones(task.system.m)), task.linear
-        self.accuracy = max(task.goal / task.system.b_norm, ROUNDINGS * task.system.eps)
-        self.limit = self.sweep * math.ceil(budget / self.cost)
-        self.usual = self.limit / self.sweep
+        self.accuracy = max(task.goal / task.scale, ROUNDINGS * task.system.eps)
+        self.affordable_passes = math.ceil(budget / self.cost)
+        self.limit = self.sweep * self.affordable_passes
 
     def estimate(self) -> float:
         """Guess how far Ax still is from the best fit."""
@@ -166,9 +166,9 @@ class Fitting(Recentred):
 
     def wants_look(self) -> bool:
         """See whether x has settled. A look is needed only then, or at the goal."""
-        if self.inner.position:
+        if self.solver.position:
             return False
-        gap = self.estimate() / self.task.system.b_norm / self.accuracy
+        gap = self.estimate() / self.task.scale / self.accuracy
         if gap <= 1 or self.at_rounding:
             r, rounding = self.task.system.residual(self.x), self.A.rounding(self.x)
             slope = feasible(self.A.transposed_times(r), self.x, record(self.task.phi, self.n))
@@ -181,13 +181,13 @@ class Fitting(Recentred):
                 )
                 return True
         self._judge(gap)
-        if self.outcome and self.passes >= self.usual:
+        if self.outcome and self.passes >= self.affordable_passes:
             self.outcome = Stop.BUDGET
         return max(self.left, self.remaining) <= self.task.goal
 
     def state(self) -> State:
         """Return x as its own dual point."""
-        return at_rest(self.k, self.inner.primal(), self.task.phi)
+        return at_rest(self.k, self.solver.primal(), self.task.phi)
 
 
 def _inner_task(plain: Task, centre: Centre, kept: Array | None = None) -> Task:
@@ -202,8 +202,8 @@ def saved(task: Task, centre: Centre, inner: State | Array) -> Saved:
     if not isinstance(inner, State):
         inner = at_rest(0, inner, _inner_task(plain, centre).phi)
     x, z, phi = inner.x[:n], inner.x_dual[:n], bare(task.phi)
-    in_range = centre.outer_point(inner.x_dual)
-    x_dual = np.append(in_range[:n] + centre.pull(x), in_range[n:])
+    outer = centre.outer_point(inner.x_dual)
+    x_dual = np.append(outer[:n] + centre.pull(x), outer[n:])
     if isinstance(phi, Sparse) and centre.q < 1:  # without the rounding that a small q magnifies
         native = plain.system.native(x)
         moves = (native != 0) & (phi.lower < native.real) & (native.real < phi.upper)
@@ -211,7 +211,7 @@ def saved(task: Task, centre: Centre, inner: State | Array) -> Saved:
         x_dual[:n] = np.where(np.repeat(moves, n // len(moves)), dual(native, phi.lam), resting)
     excess = task.as_misfit(_pull(plain, centre, z, x, norm(x - centre.x)))
     now = at_rest(inner.k, x_dual, task.phi)
-    return Saved(now.k, now.x, x_dual, now.d, 0.0, 0.0, in_range, excess, centre, inner)
+    return Saved(now.k, now.x, x_dual, now.d, 0.0, 0.0, outer, excess, centre, inner)
 
 
 def _pull(plain: Task, centre: Centre, z: Array, x: Array, moved: float) -> float:

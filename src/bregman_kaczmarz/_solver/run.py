@@ -54,7 +54,7 @@ class Run:
         self.observer, self.k, self.last = observer, k, k + steps
         self.stages: list[StageRecord] = []
         self.seconds = 0.0  # in the steps of the stages that have ended
-        self._begin(task, start)
+        self._begin(task, _at_step(start, k))
         self.note(0.0, always=True)
 
     @contextlib.contextmanager
@@ -71,6 +71,14 @@ class Run:
     def move_to(self, task: Task, x_dual: Array) -> None:
         """Turn to a task, and start from x*."""
         self._begin(task, at_rest(self.k, x_dual, task.phi))
+
+    def shift_to(self, task: Task, shift: Array) -> None:
+        """Turn to a task, and add to x* a vector in the range of Aᵀ. Any pull stays as it is."""
+        old = self.now.state
+        state = at_rest(self.k, old.x_dual + shift, task.phi)
+        if isinstance(old, Pulled):
+            state = Pulled(**vars(state), in_range=old.in_range + shift, excess=old.excess)
+        self._begin(task, state)
 
     def _begin(self, task: Task, start: State) -> None:
         self.task = task

@@ -73,7 +73,7 @@ class Task(NamedTuple):
 
     def as_misfit(self, pull: float) -> float:
         """Measure the pull of a centre. However large, it counts for less than all of b."""
-        weight = self.system.b_norm if self.most_pull is None else self.goal / self.most_pull
+        weight = self.scale if self.most_pull is None else self.goal / self.most_pull
         return weight * (pull / (1 + pull) if pull < math.inf else 1.0)
 
     def misfit(self, r: Array) -> float:
