@@ -231,3 +231,14 @@ def test_a_callback_may_raise_stop_iteration():
 def test_the_history_shows_the_course_of_the_sweeps():
     A, b = thin(25, 60)
     assert len(by_sweeps(sparse.csr_array(A), b, phi=Sparse(3), damp=0.2).history.steps) > 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rough_rtol_holds_for_the_fit_of_an_ill_conditioned_operator(seed):
+    rng = np.random.default_rng(seed)
+    U, V = (np.linalg.qr(rng.standard_normal((rows, 40)))[0] for rows in (120, 40))
+    A = U * np.geomspace(1, 1e-6, 40) @ V.T
+    b = with_noise(A @ rng.random(40))[0]
+    result = solve(aslinearoperator(A), b, least_squares=True, rtol=1e-3)
+    assert result.converged
+    assert relative_error(A @ result.x, U @ (b @ U)) < 1.01e-3

@@ -46,12 +46,12 @@ def default(request: Request, run: Run, fit: Fit | None) -> Course[Stop]:
     return reason
 
 
-def _iterations(request: Request, run: Run, factors: Factors) -> Iterator[Stage]:
+def _iterations(request: Request, run: Run, factors: Factors, solvable: bool) -> Iterator[Stage]:
     system, sketch = run.task.system, request.sketch
     counts_steps = request.max_steps is not None and not run.task.rough and built_in(run.task.phi)
     if sketch is None and counts_steps and system.stored and system.entries < costs.SMALL:
         sketch = ROWS
-    return iterations(run, factors, request.rng, sketch)
+    return iterations(run, factors, request.rng, sketch, solvable)
 
 
 def _at_best(run: Run, reason: Stop) -> Stop:
@@ -66,7 +66,7 @@ def _solve_or_fit(request: Request, run: Run) -> Course[Stop]:
     """Try the plan, and make a fit if it gives up."""
     task, fit = run.task, None
     factors = Factors(task, allowance(task.system, request.max_steps))
-    reason = yield from run.follow(_iterations(request, run, factors))
+    reason = yield from run.follow(_iterations(request, run, factors, solvable=False))
     if reason not in FINAL and run.k < run.last:
         if _looks_noisy(run, factors):  # then ask the cheap half of the fit before the factors
             fit = yield from _unasked_fit(request, run, factorise=False)
@@ -87,8 +87,8 @@ def _solve_or_fit(request: Request, run: Run) -> Course[Stop]:
     if not (fit and (fit.settled or fit.spent)):
         fit = yield from _unasked_fit(request, run)
     if task.rough and reason is Stop.INCONSISTENT and norm(fit.r) < task.goal:
-        path = ToGoal(task, run.restart(pulled=True), factors, request.rng(), math.inf)
-        path.reachable = True  # so its plateau was only a gap in the singular values
+        start = run.restart(pulled=True)  # its plateau was only a gap in the singular values
+        path = ToGoal(task, start, factors, request.rng(), math.inf, plateau=None)
         if (again := (yield from run.drive(path))) is not Stop.STALLED:
             return again
     return (yield from _after_the_fit(request, run, fit, reason))
@@ -169,7 +169,8 @@ def _solve_for_fit(request: Request, run: Run, fit: Fit) -> Course[Stop]:
         pinned = task.undamped()._replace(phi=fit.pinned(lam))
         run.move_to(task._replace(phi=pinned.damped(damp).phi), z)
     factors = Factors(run.task, allowance(task.system, request.max_steps))
-    stages = itertools.chain(_iterations(request, run, factors), factorisations(run, factors))
+    first = _iterations(request, run, factors, solvable=True)
+    stages = itertools.chain(first, factorisations(run, factors))
     reason = _at_best(run, (yield from run.follow(stages)))
     if pins:
         z, shift = run.now.state.x_dual[: len(held)], np.zeros(task.system.n)

@@ -11,6 +11,7 @@ from .scaled import CLEAR_ROUNDINGS, ROUNDINGS, Scaled
 
 OUT_OF_ITERATIONS = 7  # LSQR's code for that
 GOAL_SHARE = 0.01  # its tests are on norms that it estimates, and lenient for a large ‖A‖
+MOST_SLOPE = 1e-10  # of ‖A‖·‖r‖, whatever the goal: Ax may be off by cond(A) times as much
 
 
 class Lsqr(Stage):
@@ -30,8 +31,9 @@ class Lsqr(Stage):
         A, system = self.A, self.task.system
         operator = LinearOperator((system.m, system.n), A.times, A.transposed_times, dtype=float)
         accuracy = max(GOAL_SHARE * self.task.goal / self.task.scale, system.eps)
+        slope = min(accuracy, MOST_SLOPE)
         x, stop, *_ = lsqr(
-            operator, A.b, atol=accuracy, btol=accuracy, conlim=0, iter_lim=self.most, x0=self.now.x
+            operator, A.b, atol=slope, btol=accuracy, conlim=0, iter_lim=self.most, x0=self.now.x
         )
         self.now = at_rest(self.k, x, self.task.phi)
         r, rounding = A.b - A.times(x), A.rounding(x)
@@ -40,7 +42,7 @@ class Lsqr(Stage):
             self.outcome = Stop.BUDGET
         elif norm(r) <= CLEAR_ROUNDINGS * rounding:
             self.outcome = Stop.ROUNDING
-        elif steepness <= ROUNDINGS * (accuracy / GOAL_SHARE * norm(r) + rounding):
+        elif steepness <= ROUNDINGS * (slope / GOAL_SHARE * norm(r) + rounding):
             self.outcome = Stop.INCONSISTENT
         else:  # a short column has not been heard
             self.outcome = Stop.STALLED

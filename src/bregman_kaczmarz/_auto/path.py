@@ -106,12 +106,8 @@ class Path(Recentred):
         """Go on to the next damp. An inner one that was large only beside it falls with it."""
         damp, inner = self.centre.damp, self.centre.inner
         self.tune(factor * damp, max(factor * inner, min(inner, FIRST_INNER * self.step_norm)))
-        self.before, self.settled, self.at_rounding, self.passes = (
-            (damp, self.left),
-            False,
-            False,
-            0,
-        )
+        self.before, self.passes = (damp, self.left), 0
+        self.settled = self.at_rounding = False
         self.safeguard, self.race = Safeguard(), self.factors.race(self.cost)
 
     def _take_stock(self) -> None:
@@ -152,19 +148,18 @@ class Path(Recentred):
 class ToGoal(Path):
     """Seeks the damp whose residual is just under the goal, so that x fits no noise.
 
-    Its sweeps take at most `row_steps` steps.
+    Its sweeps take at most `row_steps` steps. On a lasting plateau it gives way with the outcome
+    `plateau`, or goes on if that is None.
     """
 
-    least, over_goal = (
-        JUST_UNDER,
-        math.inf,
-    )  # residuals over the goal: to end at, and the present one
-    reachable = False  # whether the goal is known to be
+    least = JUST_UNDER  # the least residual to end at, over the goal
+    over_goal = math.inf  # the present one
 
     def __init__(
-        self, task: Task, start: State, factors: Factors, rng: np.random.Generator, row_steps: float
-    ) -> None:
-        self.last_row_step = start.k + row_steps
+        self, task: Task, start: State, factors: Factors, rng: np.random.Generator,
+        row_steps: float, plateau: Stop | None,
+    ) -> None:  # fmt: skip
+        self.last_row_step, self.plateau = start.k + row_steps, plateau
         share = FIRST_AIM**2 * task.goal / task.misfit(task.system.residual(start.x))
         super().__init__(task, start, first_damp(task, start, share), factors, rng)
 
@@ -176,9 +171,8 @@ class ToGoal(Path):
         elif self.settled and not self.least <= self.over_goal <= 1:
             if self.over_goal < 1:  # so that the search ends even if the residual is erratic
                 self.least *= WIDENING
-            self.scale_damp(
-                (LATER_AIM / (self.over_goal or EPS)) ** (1 / np.clip(self.power, 1, 2))
-            )
+            change = LATER_AIM / (self.over_goal or EPS)
+            self.scale_damp(change ** (1 / np.clip(self.power, 1, 2)))
         if not self.factored and self.k + self.solver.batch(misfit) > self.last_row_step:
             self._start_factors()
         self.settled = False
@@ -192,8 +186,8 @@ class ToGoal(Path):
         """Give way if the goal is out of reach, and look if it may be met."""
         if self.spent:
             self.outcome = Stop.STALLED
-        elif not self.reachable and self._out_of_reach():
-            self.outcome = Stop.INCONSISTENT
+        elif self.plateau and self._out_of_reach():
+            self.outcome = self.plateau
         u = self.task.system.padded(self.solver.z[self.n :])
         self.over_goal = self.centre.inner * self.task.misfit(u) / self.task.goal
         if self.over_goal > 1:

@@ -12,7 +12,7 @@ from .._options import Method
 from .._solver.block_sweeps import default_sweeps
 from .._solver.named import named_stage
 from .._solver.run import Run
-from .._solver.stage import FULL_ACCURACY, NOISY_RTOL, Stage, Task
+from .._solver.stage import FULL_ACCURACY, NOISY_RTOL, Stage, Stop, Task
 from .._system import costs
 from .._system.phi import built_in, typical_lam
 from ..sketches import AnySketch
@@ -35,9 +35,12 @@ REM = Method("rem")
 
 def iterations(
     run: Run, factors: Factors, rng: Callable[[], np.random.Generator],
-    sketch: AnySketch | None = None,
+    sketch: AnySketch | None = None, solvable: bool = False,
 ) -> Iterator[Stage]:  # fmt: skip
-    """Yield the stages that need no factor of all of A. With a sketch, row steps go first."""
+    """Yield the stages that need no factor of all of A. With a sketch, row steps go first.
+
+    If the system is known to be `solvable`, a plateau shows only that it is ill-conditioned.
+    """
     task, system = run.task, run.task.system
     known, small = built_in(task.phi), system.entries < costs.SMALL
     # Momentum needs a system that all but has a solution.
@@ -59,7 +62,8 @@ def iterations(
         yield from _racing_sweeps(run, factors, rng)
     if task.rough:
         row_steps = _row_steps(run, factors, Newton.limit)
-        yield ToGoal(task, run.restart(pulled=True), factors, rng(), row_steps)
+        plateau = Stop.STALLED if solvable else Stop.INCONSISTENT
+        yield ToGoal(task, run.restart(pulled=True), factors, rng(), row_steps, plateau)
 
 
 def _racing_sweeps(
