@@ -297,24 +297,24 @@ for row, (ratios, warned) in enumerate(runs.T for runs in study.values()):
     ax.semilogx(ratios[warned == 1], heights[warned == 1], "x", color="#D55E00", ms=5, label="warned")
 ax.axvline(1, color="0.6", zorder=0)
 ax.set(xlabel='error of damp="auto" over that of the best damp')
-ax.set_xticks(ticks := [1, 2, 4, 10, 100, 1000, 10_000], ticks)
+ax.set_xticks(ticks := [1, 2, 4, 10, 30], ticks)
 ax.set_yticks(range(len(study)), [f"{name}\n{len(runs)} runs" for name, runs in study.items()])
 ax.invert_yaxis()
 show(ax)
 
-*others, blur, shared = (runs[runs[:, 1] == 0, 0] for runs in study.values())  # the silent runs
-assert np.concatenate(others).max() < 2 and blur.max() < 4 and np.median(np.concatenate([*others, blur])) < 1.1
+*independent, shared = (runs[runs[:, 1] == 0, 0] for runs in study.values())  # the silent runs
+assert np.concatenate(independent).max() < 2 and np.median(np.concatenate(independent)) < 1.1
+assert len(shared) < len(study["a blur, shared noise"]) / 2 and shared.max() > 3
 
 # %% [markdown]
-# - **With independent noise, a silent run is usually within 10% of the best damp,** and in the first four rows always within
-#   a factor 2. The worst are on the blur with 30% noise and λ = 100, where the error is about 3 to 4 times the least.
-# - **With shared noise, silence is no guarantee.** Most runs warn, but about one in nine is silent and over 3 times worse
-#   than the best. The worst is thousands of times worse, so its $x$ is useless. A warned run can be as bad. If your rows may
-#   share their noise, give `atol` or a damp.
+# - **With independent noise, a silent run is usually within 10% of the best damp,** and here always within a factor 2.
+#   That is no bound: with other seeds, about one blur in twenty is a little over 2.
+# - **With shared noise, silence is no guarantee.** Most runs warn, but a silent one can be ten times worse than the
+#   best, or more. A warned run can be as bad. If your rows may share their noise, give `atol` or a damp.
 # - **Denoising mostly warns, and rightly.** With $A = I$, a held-out entry next to a jump cannot be predicted, and that
 #   miss hides all but strong noise. Such a run returns $b$ as it is, with up to 3.5 times the least error.
-# - **Some warnings are needless.** In sparse recovery and with groups, a few runs warn and are within a factor 2 of the
-#   best. So are over half of the warned runs with shared noise.
+# - **Some warnings are needless.** In sparse recovery and with groups, about one run in five warns and is within a
+#   factor 2 of the best. So are most of the warned runs with shared noise.
 #
 # ## A measured scan
 #
