@@ -10,6 +10,10 @@
 # `Result.stages` says what ran.
 
 # %%
+import timeit
+import warnings
+from unittest import mock
+
 import numpy as np
 from common import LINES, RESIDUAL, Case, fails, holds, panels, show
 from numpy.linalg import lstsq, norm
@@ -17,6 +21,7 @@ from scipy import linalg, sparse
 from scipy.optimize import minimize_scalar
 
 from bregman_kaczmarz import Euclidean, Rows, Sparse, problems, solve
+from bregman_kaczmarz._auto import default, plan
 
 rng = np.random.default_rng(0)
 
@@ -44,7 +49,63 @@ _ = stages("large CT", problems.fan_beam(128, range(1, 360, 6), 179), problems.p
 # We know `rem` and `sweep`. The default's sweeps differ from `method="sweep"` in one way. With a λ or bounds, on
 # real sparse rows without damp, they take the exact step of notebook 9, but at most 20 adaptive ones. Without
 # that limit, a row whose large entries lie in the dead zone would throw $x^*$ far out. The stage `path` lowers
-# the damp as in notebook 10. This notebook explains the others.
+# the damp as in notebook 10, and with any damp the sweeps are those of notebook 10b. This notebook explains the others.
+#
+# ## What each stage buys
+#
+# A stage that gains nothing should go. So we take each out of the plan in turn, on a problem that it is there for.
+#
+# **See it.** The time without the stage, over the time with it.
+
+
+# %%
+def without(name):
+    """Patch the plan, so that it passes over the stages of this name."""
+
+    def thinned(make):
+        return lambda *arguments: (stage for stage in make(*arguments) if stage.name != name)
+
+    halves = {half: thinned(getattr(plan, half)) for half in ("iterations", "factorisations")}
+    return mock.patch.multiple(default, **halves)
+
+
+def seconds(A, b, **options):
+    return min(timeit.repeat(lambda: solve(A, b, **options), number=1, repeat=2))
+
+
+thin = sparse.random_array((300, 800), density=0.01, rng=np.random.default_rng(0), format="csr")
+scan, spline = problems.fan_beam(40, range(1, 360, 9), 57), problems.spline_fit(20_000, 40)
+PROBLEMS = {
+    "rem": ("dense 1000×300, sparse x", *problems.gaussian(1000, 300, 10)[::2], Sparse(5.0)),
+    "support": ("dense 500×2000, sparse x", *problems.gaussian(500, 2000, 20)[::2], Sparse(5.0)),
+    "sweep": ("a CT scan", scan, problems.phantom(40), Euclidean(lower=0)),
+    "direct": ("a spline fit", spline, np.cos(np.arange(1600)), Sparse(1.0)),
+    "interior": ("sparse 300×800, full x", thin, np.cos(np.arange(800)), Sparse(100.0)),
+}
+ax = panels(height=2.4, width=7.5)
+for name, (label, A, x, phi) in PROBLEMS.items():
+    assert name in [stage.name for stage in solve(A, A @ x, phi=phi).stages]
+    usual = seconds(A, A @ x, phi=phi)
+    with without(name):
+        ax.barh(f"{name}: {label}", seconds(A, A @ x, phi=phi) / usual, color="#0072B2")
+ax.axvline(1, color="k", linewidth=0.8)
+ax.set(xscale="log", xlim=(0.5, None), xlabel="time without the stage, over the time with it")
+ax.xaxis.set_major_formatter("{x:g}×")
+ax.invert_yaxis()
+show(ax)
+
+# %%
+U, V = (np.linalg.qr(np.random.default_rng(seed).standard_normal((60, 30)))[0] for seed in (0, 1))
+steep = U * np.geomspace(1, 1e-10, 30) @ V[:30].T
+for name, A, x, phi in ("svd", steep, np.ones(30), None), ("newton", *PROBLEMS["interior"][1:]):
+    result = solve(A, A @ x, phi=phi, rtol=1e-14)
+    with without(name), warnings.catch_warnings(action="ignore"):
+        assert solve(A, A @ x, phi=phi, rtol=1e-14).residual > 10 * result.residual
+
+# %% [markdown]
+# Without `svd`, a matrix with a condition number of $10^{10}$ is left with a far larger residual, and so is the sparse problem
+# without `newton`. Of the rest, `path` is what stops at a level of noise, and `lsqr` is
+# SciPy's method, for linear problems that are known only by products.
 #
 # ## A small residual is not enough
 #
@@ -210,7 +271,7 @@ show(ax)
 # If the residual stops falling while $A^T(b - Ax)$ vanishes, no step can lower it. The default then finds
 # the $Ax$ nearest to $b$, and solves for that instead. The result is the least-squares solution of least
 # $\varphi$. It comes with a warning, unless you have asked for it with `least_squares=True`. On a large
-# matrix the fit is found by L-BFGS, whose steps move $x$ itself and so ignore what no $x$ can explain.
+# matrix the fit is found by [recentred sweeps](10b_recentring.ipynb) with a damp of 0.
 #
 # **Check.** A matrix of rank 10, with noise that no $x$ can explain.
 
