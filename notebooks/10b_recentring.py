@@ -229,6 +229,8 @@ show(ax)
 #
 # So each move multiplies the θ that is `wanted` by $\exp\big(0.15\,(0.15 - \text{cosine})\big)$. Both numbers come from
 # experiments, not from a proof. With `tune`, our loop follows that wish, and `with_damps` converts `z` to the new θ.
+# Sweeps that lag far behind can creep in one direction too. So the library also raises θ whenever the inner residual is
+# many times θ times the length of the move.
 #
 # **See it.** Forty sweeps, with θ fixed or tuned from the same start.
 

@@ -214,8 +214,8 @@ show(axes)
 # potential splits into entries: its $\nabla\varphi^*$ leaves $x^*$ alone and shrinks $w^*$. It must be strongly convex
 # in $w$ too, which is why φ has the term $\tfrac12\|Lx\|^2$.
 #
-# With `damp`, as in [notebook 10](10_noise.ipynb), the system grows once more. Only the rows of $A$ are measured, so only
-# they get an unknown $u_i$, and become $Ax + \text{damp}\cdot u = b$.
+# With `damp`, as in [notebook 10](10_noise.ipynb), the system grows once more, by an unknown $u_i$ for each row. Only the
+# rows of $A$ are measured, so only they become $Ax + \text{damp}\cdot u = b$. On the others $u_i$ stays 0.
 #
 # **Write it.** `Analysis(lam, L)` is this potential, and `iterates` shows the larger system. Its vectors hold $x$,
 # then $w$, then $u$.
@@ -228,7 +228,7 @@ b = A @ stairs
 
 
 def larger_system(steps, damp):
-    matrix = np.block([[A, np.zeros((m, p)), damp * np.eye(m)], [L, -np.eye(p), np.zeros((p, m))]])
+    matrix = np.block([[A, np.zeros((m, p)), damp * np.eye(m, m + p)], [L, -np.eye(p), np.zeros((p, m + p))]])
     matrix, sides = matrix if damp else matrix[:, : n + p], np.pad(b, (0, p))
     dual = np.zeros(matrix.shape[1])
     for step in steps:
