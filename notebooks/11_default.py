@@ -21,7 +21,7 @@ from scipy import linalg, sparse
 from scipy.optimize import minimize_scalar
 
 from bregman_kaczmarz import Euclidean, Rows, Sparse, problems, solve
-from bregman_kaczmarz._auto import default, plan
+from bregman_kaczmarz._auto import plan
 
 rng = np.random.default_rng(0)
 
@@ -66,7 +66,7 @@ def without(name):
         return lambda *arguments: (stage for stage in make(*arguments) if stage.name != name)
 
     halves = {half: thinned(getattr(plan, half)) for half in ("iterations", "factorisations")}
-    return mock.patch.multiple(default, **halves)
+    return mock.patch.multiple(plan, **halves)
 
 
 def seconds(A, b, **options):

@@ -15,6 +15,7 @@ from ._solver.ends import begin, conclude, pose
 from ._solver.named import named_stage
 from ._solver.request import Request
 from ._solver.result import ConvergenceWarning, Progress, Result
+from ._solver.run import FINAL
 from ._solver.stage import Stop
 from ._solver.stepwise import numpy_steps
 from ._system.intake import as_systems
@@ -226,7 +227,7 @@ def _course(request: Request, given: System) -> Course[Result]:
                 run.fall_back()
     finally:
         run.observer.close_bar(run.k, run.now.misfit)
-    if reason is Stop.CONVERGED and fit and not fit.settled:
+    if reason is Stop.CONVERGED and fit and fit.end not in FINAL:
         reason = Stop.UNFITTED
     return conclude(request, run, reason, task, verdict)
 

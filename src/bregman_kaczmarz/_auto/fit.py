@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import itertools
 import math
 import time
 from typing import NamedTuple
@@ -12,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from .._numbers import EPS, Array, norm
+from .._options import Options
 from .._solver.course import Course
 from .._solver.observer import Observer
+from .._solver.request import Request
 from .._solver.result import StageRecord
 from .._solver.run import FINAL, Run
 from .._solver.stage import Stop, Task, at_rest, in_own_units
@@ -21,8 +21,7 @@ from .._system.phi import bare
 from .._system.system import System
 from ..potentials import Euclidean, Sparse
 from .direct import svd_work
-from .factors import Factors
-from .plan import factorisations, iterations
+from .plan import follow_plan
 from .scaled import CLEAR_ROUNDINGS, Scaled
 
 GOAL_SHARE = 0.01  # a fit that gets this far below the goal may end there
@@ -41,9 +40,9 @@ class Fit(NamedTuple):
         The x* for Euclidean φ within the bounds, if the search has kept it in the range of Aᵀ.
     pressure : ndarray of shape (n,)
         Aᵀr on the entries that it holds to a bound in every best fit, and 0 elsewhere.
-    settled, contradicts, spent : bool
-        Whether the fit was found; whether its residual is far above rounding too; and whether
-        the search has used up the work allowed for one call.
+    end : Stop
+        `INCONSISTENT` if `r` is the least and far above rounding, `CONVERGED` if it is small, and
+        else why the search has ended.
     """
 
     x: Array
@@ -52,9 +51,7 @@ class Fit(NamedTuple):
     r: Array
     x_dual: Array | None
     pressure: Array
-    settled: bool
-    contradicts: bool
-    spent: bool
+    end: Stop
     doubt: float
     record: StageRecord
 
@@ -72,13 +69,9 @@ def find_fit(task: Task, max_steps: int | None) -> Course[Fit]:
     box, _ = given.shared.once(("box", id(phi)), lambda: (Euclidean(**bounds), phi))
     own = in_own_units(Task(given, box, GOAL_SHARE * task.goal, task.scale, fitting=True))
     run = Run(own, at_rest(0, np.zeros(given.n), box), Observer(given, 1.0))
-    factors = Factors(own, max_steps)
-    first = iterations(run, factors, functools.partial(np.random.default_rng, 0))
-    reason = yield from run.follow(itertools.chain(first, factorisations(run, factors)))
-    if reason not in FINAL:
-        run.fall_back()
+    end = yield from follow_plan(run, Request(box, None, Options(), 0, max_steps))
     x, A = run.now.state.x, Scaled(given, np.ones(given.m))
-    x_dual, settled = run.now.state.x_dual if run.now.sound else None, reason in FINAL
+    x_dual, settled = run.now.state.x_dual if run.now.sound else None, end in FINAL
     pressure = _pressure(A, box, x)
     if box._bounded and svd_work(given) <= ACTIVE_SET_WORK and run.now.plain > own.goal:
         # An entry that rests at a bound without pressure hints at ill-conditioning.
@@ -87,13 +80,13 @@ def find_fit(task: Task, max_steps: int | None) -> Course[Fit]:
             x, x_dual, settled, pressure = better, None, True, _pressure(A, box, better)
     system = given.with_rhs(given.times(x))
     r = given.b - system.b
-    contradicts = settled and norm(r) > CLEAR_ROUNDINGS * A.rounding(x)
-    settled |= norm(r) <= task.goal
-    spent, seconds = reason is Stop.BUDGET and not settled, time.perf_counter() - clock
-    return Fit(
-        x, box, system, r, x_dual, pressure * contradicts, settled, contradicts, spent, run.doubt,
-        StageRecord("fit", 0, seconds),
-    )  # fmt: skip
+    if settled and norm(r) > CLEAR_ROUNDINGS * A.rounding(x):
+        end = Stop.INCONSISTENT
+    elif settled or norm(r) <= task.goal:
+        end = Stop.CONVERGED
+    pressure *= end is Stop.INCONSISTENT
+    record = StageRecord("fit", 0, time.perf_counter() - clock)
+    return Fit(x, box, system, r, x_dual, pressure, end, run.doubt, record)
 
 
 def _pressure(A: Scaled, box: Euclidean, x: Array) -> Array:

@@ -10,14 +10,22 @@ import numpy as np
 
 from .._options import Method
 from .._solver.block_sweeps import default_sweeps
+from .._solver.course import Course
 from .._solver.named import named_stage
-from .._solver.run import Run
-from .._solver.stage import FULL_ACCURACY, NOISY_RTOL, Stage, Task
+from .._solver.request import Request
+from .._solver.run import FINAL, Run
+from .._solver.stage import FULL_ACCURACY, NOISY_RTOL, Stage, Stop, Task
 from .._system import costs
-from .._system.phi import built_in, typical_lam
-from ..sketches import AnySketch
+from .._system.phi import bare, built_in, typical_lam
 from .direct import Direct, Svd, svd_work
-from .factors import CHEAP_WORK, COUNTING_PASSES, TRIAL_PASSES, Factors
+from .factors import (
+    CHEAP_SPARSE_WORK,
+    CHEAP_WORK,
+    COUNTING_PASSES,
+    TRIAL_PASSES,
+    TYPICAL_COUNT,
+    Factors,
+)
 from .interior import Interior
 from .lsqr import Lsqr
 from .newton import Newton
@@ -28,20 +36,50 @@ from .support import Support
 # Times the adaptive step. If a row's large entries rest, the exact step has the small ones meet the
 # equation alone, which throws x* far out. With this limit, CT takes fewer passes than with either.
 LONGEST_STEP = 20.0
+RUNAWAY_GROWTH = 30  # times the least residual so far: momentum has met equations that contradict
 SUSPECT_GROWTH = 1e4  # of the residual in sweeps: from there, it is worth asking if any x fits
 SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
 BRIEF_PASSES = 100  # the most that sweeps may take in place of a factor that is affordable
 REM = Method("rem")
 
 
-def iterations(
-    run: Run, factors: Factors, rng: Callable[[], np.random.Generator],
-    sketch: AnySketch | None = None, solvable: bool = False,
-) -> Iterator[Stage]:  # fmt: skip
-    """Yield the stages that need no factor of all of A. With a sketch, row steps go first.
+def follow_plan(run: Run, request: Request, solvable: bool = False) -> Course[Stop]:
+    """Drive the stages, and end at the best x.
 
-    If the system is known to be `solvable`, a plateau shows only that it is ill-conditioned.
+    `Stop.INCONSISTENT` is only a suspicion that no x fits b. If the system is known to be
+    `solvable`, its signs show only that A is ill-conditioned.
     """
+    factors = Factors(run.task, request.max_steps)
+    reason = yield from run.follow(iterations(run, factors, request, solvable))
+    if reason not in FINAL and run.k < run.last:
+        if not solvable and _looks_noisy(run, factors):
+            reason = Stop.INCONSISTENT
+        else:
+            reason = yield from run.follow(factorisations(run, factors), reason)
+    if reason in (Stop.CONVERGED, Stop.CALLBACK):
+        return reason
+    run.fall_back()
+    if run.verdict() is Stop.CONVERGED:  # although a stage has sought to refine that x
+        return Stop.CONVERGED
+    if reason in (Stop.INCONSISTENT, Stop.DIVERGED):
+        return Stop.STALLED if solvable else Stop.INCONSISTENT
+    return reason
+
+
+def _looks_noisy(run: Run, factors: Factors) -> bool:
+    """Tell whether momentum has run away or left a large residual, with dear factors to come."""
+    task, now, best = run.task, run.now.misfit, run.best.misfit
+    dear = TYPICAL_COUNT / factors.count * factors.worst > CHEAP_SPARSE_WORK
+    if factors.affordable and not getattr(bare(task.phi), "_bounded", False):
+        return False  # one factor will tell
+    if not (dear and run.stages) or task.system.damp or task.rough or task.fitting:
+        return False
+    return not now < RUNAWAY_GROWTH * best or best > NOISY_RTOL * task.system.b_norm
+
+
+def iterations(run: Run, factors: Factors, request: Request, solvable: bool) -> Iterator[Stage]:
+    """Yield the stages that need no factor of all of A. With a sketch, row steps go first."""
+    sketch, rng = request.sketch, request.rng
     task, system = run.task, run.task.system
     known, small = built_in(task.phi), system.entries < costs.SMALL
     # Momentum needs a system that all but has a solution.
