@@ -35,19 +35,14 @@ class Direct(Stage):
     """
 
     name, limit, refines = "direct", 1, True
-    r: Array | None = None
 
     def __init__(self, task: Task, start: State, hessian: Callable[[], Hessian] | None) -> None:
         super().__init__(task, start)
         self.A, self.hessian = Scaled(task.system, task.scales), hessian
 
-    def review(self, misfit: float) -> None:
-        """Give way, unless the step has said otherwise."""
-        self.outcome = self.outcome or Stop.STALLED
-
     def step(self) -> None:
         """Factorise, unless that has been done for another right-hand side."""
-        A, system = self.A, self.task.system
+        A, system, self.outcome = self.A, self.task.system, Stop.STALLED
         if system.m >= system.n and (inverse := A.once("inverse", lambda: Inverse(A))).trusted:
             self._only_solution(inverse)
         elif self.hessian:
@@ -72,21 +67,17 @@ class Direct(Stage):
         kept = (np.abs(native) > noise[:: A.system.width]) | (lam == 0)
         for tidy in np.where(kept, native, 0), native:
             self.now = at_rest(self.k, dual(tidy, lam), task.phi)
-            self.r = task.system.b - task.system.times(self.now.x)
-            if task.misfit(self.r) <= task.goal:
+            self.residual = task.system.b - task.system.times(self.now.x)
+            if task.misfit(self.residual) <= task.goal:
                 self.outcome = Stop.ROUNDING
                 return
         rounding = A.rounding(self.now.x_dual)
         if norm(A.columns * (self.now.x - x)) > rounding:  # a bound is in the way
             self.outcome = Stop.STALLED
-        elif norm(A.scales * self.r) > CLEAR_ROUNDINGS * rounding:
+        elif norm(A.scales * self.residual) > CLEAR_ROUNDINGS * rounding:
             self.outcome = Stop.INCONSISTENT
         else:
             self.outcome = Stop.ROUNDING
-
-    def residual(self) -> Array | None:
-        """Return the residual that the step has left."""
-        return self.r
 
     def _least_norm(self, hessian: Callable[[], Hessian]) -> None:
         """Refine Aᵀ(AAᵀ)⁻¹b while that makes progress. Its residual shows whether it is right."""
@@ -99,8 +90,8 @@ class Direct(Stage):
             x += A.transposed_times(solve(r))
             r, before = A.b - A.times(x), r
             if done and norm(r) <= FULL_ACCURACY * norm(A.b):
-                self.now, self.r = at_rest(self.k, x, self.task.phi), r / A.scales
-                met = self.task.misfit(self.r) <= self.task.goal
+                self.now, self.residual = at_rest(self.k, x, self.task.phi), r / A.scales
+                met = self.task.misfit(self.residual) <= self.task.goal
                 self.outcome = Stop.ROUNDING if met else Stop.STALLED
                 return
             if not norm(r) <= PROGRESS_SHARE * norm(before):
@@ -117,7 +108,7 @@ class Svd(Direct):
 
     def step(self) -> None:
         """Solve with columns of unit norm if that shows full rank, and else for the least norm."""
-        m, n = self.task.system.A.shape
+        (m, n), self.outcome = self.task.system.A.shape, Stop.STALLED
         if m >= n:
             U, values, V = self._decompose(1 / self.A.columns)
             if len(values) == n:

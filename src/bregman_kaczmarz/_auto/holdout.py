@@ -87,8 +87,7 @@ def _descend(paths: list[Path], masks: list[Array]) -> Course[tuple[list[Level],
         while not all(path.settled or path.spent for path in paths):
             for path in paths:
                 if not (path.spent or (path.settled and path.by_newton)):
-                    path.settled = False
-                    yield from path.turns(path.batch(math.nan))
+                    yield from path.turns(path.sweep)
         if not levels or all(path.settled for path in paths):  # else this level says nothing
             levels.append((yield from _level(paths, masks)))
         last = levels[-1]

@@ -10,6 +10,7 @@ Newton step, with weights between 0 and 1. What it hands on is x* = Aᵀw alone.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -86,9 +87,10 @@ class Interior(Stage):
         dy = (aim - y * ds) / s - y
         return dz, ds, dy, TO_BOUNDARY / max(TO_BOUNDARY, -(ds / s).min(), -(dy / y).min())
 
-    def wants_look(self) -> bool:
-        """Only the last x* is of use."""
-        return False
+    def schedule(self) -> Iterator[int]:
+        """Ask for no look, since only the last x* is of use."""
+        while not self.outcome:
+            yield 1
 
     def _judge(self) -> None:
         """Keep the x* whose ∇φ* is nearest to an x that solves the system."""

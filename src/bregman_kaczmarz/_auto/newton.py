@@ -111,13 +111,10 @@ class Newton(Stage):
     def _go_to(self, z: Array) -> None:
         x, self.moving = primal(z, self.phi)
         self.now, self.r = State(self.k, x, z, np.zeros(len(z)), 0.0, 0.0), self._residual(x)
+        self.residual = self.r / self.A.scales
 
     def _residual(self, x: Array) -> Array:
         return self.A.b - self.A.times(x)
-
-    def residual(self) -> Array | None:
-        """Return the residual that the step has left."""
-        return self.r / self.A.scales
 
     def step(self) -> None:
         """Minimise ψ, choose the next μ, and see whether to go on."""

@@ -11,11 +11,12 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._numbers import EPS, Array, norm
-from .._solver.stage import Pulled, Stop, Task, in_range
+from .._solver.stage import LOOK, Pulled, Stop, Task, in_range
 from .._system.phi import bare, built_in, is_ours, record
 from ..methods import State
 from ..recentring import Safeguard
@@ -157,7 +158,6 @@ class ToGoal(Path):
     """
 
     least = JUST_UNDER  # the least residual to end at, over the goal
-    over_goal = math.inf  # the present one
 
     def __init__(
         self, task: Task, start: State, factors: Factors, rng: np.random.Generator,
@@ -167,40 +167,39 @@ class ToGoal(Path):
         share = FIRST_AIM**2 * task.goal / task.misfit(task.system.residual(start.x))
         super().__init__(task, start, first_damp(task, start, share), factors, rng)
 
-    def batch(self, misfit: float) -> int:
-        """Change damp if it is time to."""
-        has_overshot = self.least < JUST_UNDER
-        if self.settled and self.over_goal > 1 and not has_overshot:
-            self.scale_damp(math.sqrt(FIRST_AIM / self.over_goal))
-        elif self.settled and not self.least <= self.over_goal <= 1:
-            if self.over_goal < 1:  # so that the search ends even if the residual is erratic
-                self.least *= WIDENING
-            change = LATER_AIM / (self.over_goal or EPS)
-            self.scale_damp(change ** (1 / np.clip(self.power, 1, 2)))
-        if not self.by_newton and self.k + self.solver.batch(misfit) > self.last_row_step:
-            self._start_newton()
-        self.settled = False
-        return super().batch(misfit)
+    def schedule(self) -> Iterator[int]:
+        """Sweep, look if the goal may be met, and change the damp once it is solved for."""
+        task = self.task
+        while not self.outcome:
+            if not self.by_newton and self.k + self.sweep > self.last_row_step:
+                self._start_newton()
+            yield self.sweep
+            self.estimate = max(self.left, self.remaining)
+            if self.spent:
+                self.outcome = Stop.STALLED
+            elif not self.reachable and self._out_of_reach():
+                self.outcome = Stop.INCONSISTENT
+            u = task.system.padded(self.solver.z[self.n :])
+            over_goal = self.centre.inner * task.misfit(u) / task.goal
+            if over_goal > 1 and self.settled and self.power <= FLAT_POWER:
+                yield LOOK  # since x may not get any better
+            elif self.least <= over_goal <= 1 and self.pull <= LAST_PULL:
+                yield LOOK
+                over_goal = self.misfit / task.goal
+            if self.settled and not (self.outcome or self.least <= over_goal <= 1):
+                self.scale_damp(self._next_factor(over_goal))
+
+    def _next_factor(self, over_goal: float) -> float:
+        """Return the factor on the damp, given its residual over the goal."""
+        if over_goal > 1 and self.least == JUST_UNDER:  # on the way down
+            return math.sqrt(FIRST_AIM / over_goal)
+        if over_goal < 1:  # so that the search ends even if the residual is erratic
+            self.least *= WIDENING
+        return (LATER_AIM / (over_goal or EPS)) ** (1 / np.clip(self.power, 1, 2))
 
     def _slack(self) -> float:
         """Near the goal, know well what a damp leaves: the next may already fit the noise."""
         return min(max(2 * abs(self.left / self.task.goal - 1), LEAST_SLACK), MOST_SLACK)
-
-    def wants_look(self) -> bool:
-        """Give way if the goal is out of reach, and look if it may be met."""
-        if self.spent:
-            self.outcome = Stop.STALLED
-        elif not self.reachable and self._out_of_reach():
-            self.outcome = Stop.INCONSISTENT
-        u = self.task.system.padded(self.solver.z[self.n :])
-        self.over_goal = self.centre.inner * self.task.misfit(u) / self.task.goal
-        if self.over_goal > 1:
-            return self.settled and self.power <= FLAT_POWER  # x may not get any better
-        return self.solver.position == 0 and self.over_goal >= self.least and self.pull <= LAST_PULL
-
-    def review(self, misfit: float) -> None:
-        """Hear the true residual."""
-        self.over_goal = misfit / self.task.goal if self.over_goal <= 1 else self.over_goal
 
     def accepts(self, misfit: float) -> bool:
         """Refuse a residual that is far under the goal, unless the search is at an end."""
@@ -210,7 +209,3 @@ class ToGoal(Path):
         """Tell whether a plateau has lasted, and a tenth of this damp would not get to the goal."""
         lasted = self.idle > max(self.patience, CHEAP_SPARSE_WORK)
         return lasted and self.left / 10**self.power > self.task.goal
-
-    def estimate(self) -> float:
-        """Guess the misfit from the damped system's."""
-        return max(self.left, self.remaining)

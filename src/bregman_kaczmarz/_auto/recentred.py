@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._numbers import Array, dot, norm
 from .._solver.block_sweeps import default_sweeps, step_count
 from .._solver.course import Course
-from .._solver.stage import Pulled, Stage, Stop, Task, at_rest, in_range
+from .._solver.stage import LOOK, Pulled, Stage, Stop, Task, at_rest, in_range
 from .._solver.sweep_stage import Sweeps
 from .._system.phi import Weakened, bare, is_ours, record
 from ..methods import State
@@ -88,10 +89,6 @@ class Recentred(Stage):
     def _allowed(self, inner: float, damp: float) -> float:
         return max(min(inner, MOST_INNER * self.step_norm), LEAST_INNER * self.step_norm, damp)
 
-    def batch(self, misfit: float) -> int:
-        """Go to the end of the sweep, in parts if it is a long one."""
-        return self.solver.batch(misfit)
-
     def turns(self, count: int) -> Course[None]:
         """Take `count` steps of one sweep."""
         clock = time.perf_counter()
@@ -124,18 +121,19 @@ class Recentred(Stage):
         size = self.task.scale + self.step_norm * norm(z)
         self.at_rounding = change <= min(ROUNDINGS * system.eps, system.rtol / 4) * size
 
-    def estimate(self) -> float:
-        """Guess the misfit from the last sweep."""
-        return max(self.remaining, self.task.as_misfit(self.pull))
-
-    def wants_look(self) -> bool:
-        """See whether sweeps still pay, and look if the goal seems to be met or it is time to."""
-        if self.solver.position:
-            return False
+    def schedule(self) -> Iterator[int]:
+        """See after each sweep if they still pay; look if the goal seems met or it is time to."""
         goal = max(self.task.goal, self.task.system.eps * self.task.scale)
-        self._judge(self.estimate() / goal * (1 + self.pull))  # so that a large pull's fall counts
-        routine = self.passes >= FIRST_LOOK and self.passes.bit_count() == 1
-        return routine or self.estimate() <= goal
+        while not self.outcome:
+            yield self.sweep - self.solver.position
+            self.estimate = max(self.remaining, self.task.as_misfit(self.pull))
+            self._judge(
+                self.estimate / goal * (1 + self.pull)
+            )  # so that a large pull's fall counts
+            if self.estimate <= goal or (
+                self.passes >= FIRST_LOOK and self.passes.bit_count() == 1
+            ):
+                yield LOOK
 
     def _judge(self, gap: float) -> None:
         """Give way at the level of rounding, or if this gap to the goal closes too slowly."""
@@ -155,33 +153,29 @@ class Fitting(Recentred):
 
     def __init__(self, task: Task, start: State, rng: np.random.Generator, budget: float) -> None:
         super().__init__(task, start, rng, 0.0)
-        self.A, self.sound = Scaled(task.system, np.ones(task.system.m)), task.linear
-        self.accuracy = max(task.goal / task.scale, ROUNDINGS * task.system.eps)
-        self.affordable_passes = math.ceil(budget / self.cost)
-        self.limit = self.sweep * self.affordable_passes
+        self.sound, self.limit = task.linear, self.sweep * math.ceil(budget / self.cost)
+        self.affordable_passes = self.limit // self.sweep
 
-    def estimate(self) -> float:
-        """Guess how far Ax still is from the best fit."""
-        return max(self.remaining, self.step_norm * self.moved) if self.passes else math.inf
-
-    def wants_look(self) -> bool:
-        """See whether x has settled. A look is needed only then, or at the goal."""
-        if self.solver.position:
-            return False
-        gap = self.estimate() / self.task.scale / self.accuracy
-        if gap <= 1 or self.at_rounding:
-            r, rounding = self.task.system.residual(self.x), self.A.rounding(self.x)
-            slope = feasible(self.A.transposed_times(r), self.x, record(self.task.phi, self.n))
-            # Column by column, or a short one could not be heard beside a long one.
-            flat = self.accuracy * norm(r) + ROUNDINGS * rounding
-            gap = np.abs(slope / self.A.columns).max() / flat
+    def schedule(self) -> Iterator[int]:
+        """Go on until x has settled. A look is needed only then, or at the goal."""
+        task, A = self.task, Scaled(self.task.system, np.ones(self.task.system.m))
+        accuracy = max(task.goal / task.scale, ROUNDINGS * task.system.eps)
+        while not self.outcome:
+            yield self.sweep
+            gap = max(self.remaining, self.step_norm * self.moved) / task.scale / accuracy
+            if gap <= 1 or self.at_rounding:
+                r = task.system.residual(self.x)
+                slope = feasible(A.transposed_times(r), self.x, record(task.phi, self.n))
+                # Column by column, or a short one could not be heard beside a long one.
+                flat = accuracy * norm(r) + ROUNDINGS * A.rounding(self.x)
+                gap = np.abs(slope / A.columns).max() / flat
+            self._judge(gap)
             if gap <= 1:
                 self.outcome = Stop.INCONSISTENT  # or solved, which the fit tells apart
-                return True
-        self._judge(gap)
-        if self.outcome and self.passes >= self.affordable_passes:
-            self.outcome = Stop.BUDGET
-        return max(self.left, self.remaining) <= self.task.goal
+            elif self.outcome and self.passes >= self.affordable_passes:
+                self.outcome = Stop.BUDGET
+            if max(self.left, self.remaining) <= task.goal:
+                yield LOOK
 
     def state(self) -> State:
         """Return x as its own dual point."""

@@ -5,12 +5,12 @@ A step then reads A only once, to see which other entries the step has woken.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._numbers import EPS, Array, Indices, norm
-from .._solver.stage import Stop, Task
+from .._solver.stage import LOOK, Stop, Task
 from .._system import costs
 from .._system.stored import Stored
 from ..methods import State
@@ -147,13 +147,12 @@ class Support(Newton):
             return Stop.ROUNDING if self.task is self.whole else Stop.STALLED
         return Stop.STALLED if at_least_mu and gain > PROGRESS_SHARE else None
 
-    def wants_look(self) -> bool:
+    def schedule(self) -> Iterator[int]:
         """Spare the other rows until the first are solved."""
-        return self.task is self.whole
-
-    def residual(self) -> Array | None:
-        """Return the residual, if it is of all rows."""
-        return super().residual() if self.task is self.whole else None
+        while not self.outcome:
+            yield 1
+            if self.task is self.whole:
+                yield LOOK
 
 
 def _head(task: Task, rows: int) -> Task:

@@ -17,8 +17,7 @@ from .._system.block import Block
 from .._system.phi import Copying, bare
 from ..methods import Pair, Plane, Rule, State
 from ..potentials import Potential
-from .pace import DIVERGED_GROWTH
-from .stage import Task
+from .stage import DIVERGED_GROWTH, Task
 
 
 class CheckedRule:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -23,14 +24,16 @@ from ..methods import State, Step
 from ..sketches import AnySketch, Blocks, Gaussian
 from .adaptive import Chooser
 from .own_rule import CheckedRule
-from .pace import Pace
 from .partition import Partition
-from .stage import Stage, Task
+from .stage import DIVERGED_GROWTH, LOOK, NEAR_GOAL, Stage, Task
 
 SAMPLE_STEPS = 32  # steps behind an estimate of the residual
 RESTART_STEPS = 8  # steps per restart, where passes over all of x would swamp the cost of a row
 MANY_COLUMNS, SHORT_ROW = 2000, 100  # that is where n exceeds both 2000 and 100 sketches' entries
 MOST_STEPS, LEAST_SWEEPS = 5_000_000, 100  # around the default limit, `costs.SECONDS` of work
+MOST_WINDOW = 8192  # steps whose rows are drawn at a time, so that the draws fit the cache
+WINDOWS = 8  # a window is an eighth of the steps so far, so a run overshoots by no more
+ROUTINE_SWEEPS = 8  # sweeps between the first looks that nothing else asks for
 
 
 class RowSteps(Stage):
@@ -58,7 +61,6 @@ class RowSteps(Stage):
         self.method = self._with_restart(method)
         self.cost = self._prepare(start)
         self.limit = max(int(min(costs.SECONDS / self.cost, MOST_STEPS)), LEAST_SWEEPS * self.sweep)
-        self.pace = Pace(self.k, self.sweep, self.cost, task.goal)
 
     def _with_restart(self, method: Method) -> Method:
         if method.restart is not None:
@@ -100,15 +102,24 @@ class RowSteps(Stage):
         now = self.now
         return State(now.k, now.x, now.x_dual, now.d, now.s, now.s_error)
 
-    def batch(self, misfit: float) -> int:
-        """Leave it to the `Pace`."""
-        return self.pace.window(self.k, misfit)
+    def schedule(self) -> Iterator[int]:
+        """Look only once the rows just seen suggest the goal, or it is time to."""
+        first, sweep, ceiling = self.k, self.sweep, DIVERGED_GROWTH * self.misfit
+        shortest = min(math.ceil(costs.TURN / self.cost), max(2 * sweep, SAMPLE_STEPS))
+        longest = min(math.ceil(costs.HEEDS_CTRL_C / self.cost), MOST_WINDOW)
+        earliest, latest, patience = first, first + ROUTINE_SWEEPS * sweep, sweep // WINDOWS + 1
+        while True:
+            yield (window := min(max((self.k - first) // WINDOWS, shortest), longest))
+            self.estimate = self._estimate()
+            near = self.estimate <= NEAR_GOAL * self.task.goal and self.k >= earliest
+            routine = self.k >= latest or window >= ROUTINE_SWEEPS * sweep / 2
+            if near or routine or not self.estimate < ceiling:
+                yield LOOK
+                latest = self.k + max(self.k - first, ROUTINE_SWEEPS * sweep)
+            if near:  # it was a false alarm, so wait longer for the next
+                earliest, patience = self.k + patience, 2 * min(patience, sweep)
 
-    def wants_look(self) -> bool:
-        """Leave it to the `Pace`."""
-        return self.pace.wants_look(self.k, self.estimate())
-
-    def estimate(self) -> float:
+    def _estimate(self) -> float:
         """Return 0, for "look and see"."""
         return 0.0
 
@@ -197,7 +208,7 @@ class CompiledRowSteps(RowSteps):
                 self.scratch, self.count, self.k, picks, seen,
             )  # fmt: skip
 
-    def estimate(self) -> float:
+    def _estimate(self) -> float:
         """Guess ‖Ax − b‖ from the rows last seen, each weighted by how rarely it is drawn."""
         picks, seen = self.recent
         return math.sqrt(seen @ (1 / self.partition.p[picks]) / max(len(picks), 1))

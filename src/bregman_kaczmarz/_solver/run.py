@@ -13,9 +13,8 @@ from .._system.damped import Damped
 from ..methods import State
 from .course import Course, Residual
 from .observer import Observer
-from .pace import NEAR_GOAL
 from .result import StageRecord
-from .stage import Pulled, Stage, Stop, Task, at_rest
+from .stage import LOOK, NEAR_GOAL, Pulled, Stage, Stop, Task, at_rest
 
 FINAL = Stop.CONVERGED, Stop.CALLBACK, Stop.ROUNDING, Stop.INCONSISTENT  # no stage would do better
 
@@ -98,21 +97,22 @@ class Run:
         """Advance a stage that starts at `restart`, until there is a reason to stop."""
         first, end = self.k, min(self.k + stage.limit, self.last)
         self.ceiling = stage.most_growth * self.first
-        reason = self._reason(stage)
-        while not reason and self.k < end:
-            yield from self._advance(stage, int(min(self.k + stage.batch(self.now.misfit), end)))
-            if stage.wants_look() or stage.outcome or self.observer.stop or self.k >= end:
+        stage.misfit, seen = self.now.misfit, self.k
+        for count in () if self._reason(stage) or self.k >= end else stage.schedule():
+            if count != LOOK:
+                yield from self._advance(stage, int(min(self.k + count, end)))
+            else:
                 yield from self._look(stage)
-            if self.observer.bar is not None:
-                guess = stage.estimate()  # the bar must not fill on a guess
-                shown = max(guess, NEAR_GOAL * self.task.goal) if guess > 0 else self.now.misfit
-                self.observer.tick(self.k, shown)
-            reason = self._reason(stage)
+                seen = self.k
+            if self.k >= end or self.observer.stop or (count == LOOK and self._reason(stage)):
+                break
+        if self.k > seen:
+            yield from self._look(stage)
         self.seconds += stage.seconds
         self.stages.append(
             StageRecord(stage.name, self.k - first, time.perf_counter() - self.clock)
         )
-        return reason or Stop.MAX_STEPS
+        return self._reason(stage) or Stop.MAX_STEPS
 
     def _reason(self, stage: Stage) -> Stop | None:
         verdict = self.verdict()
@@ -148,10 +148,13 @@ class Run:
             self.k += count
             if self.observer.due(self.k, stage.sweep):
                 self.observer.note(self.k, stage.state().x, self.seconds + stage.seconds, None)
+        if self.observer.bar is not None:  # which must not fill on a guess
+            shown = max(stage.estimate, NEAR_GOAL * self.task.goal)
+            self.observer.tick(self.k, shown if stage.estimate > 0 else self.now.misfit)
 
     def _look(self, stage: Stage) -> Course[None]:
-        state, r, before = stage.state(), stage.residual(), self.now
-        if r is None:
+        state, r, before = stage.state(), stage.residual, self.now
+        if r is None or stage.task.system is not self.task.system:
             r = yield Residual(self.task.system, state.x)
         self._see(state, r, stage.sound)
         if self.now.misfit < before.misfit and (size := norm(state.x)):
@@ -161,7 +164,7 @@ class Run:
         self.doubt = max(self.doubt, stage.doubt)
         if self.now.misfit < self.best.misfit:
             self.best = self.now
-        stage.review(self.now.misfit)
+        stage.misfit = self.now.misfit
         self.note(stage.seconds)
 
     def _see(self, state: State, r: Array, sound: bool) -> None:

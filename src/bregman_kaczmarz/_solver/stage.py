@@ -6,7 +6,7 @@ import dataclasses
 import enum
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,15 @@ from .._system.system import System
 from ..methods import State
 from ..potentials import Potential, Sparse
 from .course import Course, Pause
-from .pace import DIVERGED_GROWTH
 
 ROUGH_RTOL = 2e-6  # a goal above this share of ‖b‖ is taken for a level of noise
 NOISY_RTOL = 2e-3  # and a goal or a lasting residual above this one surely is
 COARSE_DAMPED_RTOL = 1e-4  # in single precision, since the pull of a centre magnifies rounding
 FULL_ACCURACY = 1e-13  # the relative residual at which a stage that refines may stop
 ROUGH_UNEVENNESS = 10  # a rough rtol may stand for noise, which scaling magnifies in the short rows
+NEAR_GOAL = 1.3  # times the goal; a stage's estimate of the misfit errs by about that much
+DIVERGED_GROWTH = 1e10  # times the first misfit; a run that gets there has diverged
+LOOK = 0  # in a stage's schedule, in place of a number of steps
 
 
 class Stop(enum.Enum):
@@ -143,22 +145,24 @@ def in_range(state: State) -> Array:
 
 
 class Stage:
-    """One way to move x*. The loop in `Run` advances it, and looks at it between batches.
+    """One way to move x*. Its `schedule` tells the run when to step, and when to look.
 
-    A stage that has nothing cheaper than a look needs only `step`, which sets `now`.
+    A stage whose steps each cost more than a look needs only `step`, which sets `now`.
 
     Attributes
     ----------
-    k : int
-        Steps taken, those before this stage included.
-    limit : int
-        The most steps that this stage should take.
+    k, limit : int
+        Steps taken, those before this stage included; and the most that this stage should take.
     sweep, cost : int and float
         Steps that read A about once; and for sweeps, the rough work of so many.
     seconds : float
         Time spent on steps.
     outcome : Stop or None
         Set once further steps are useless.
+    residual : ndarray of shape (m,) or None
+        b − Ax for the current state, if the step has left it.
+    misfit, estimate : float
+        The misfit at the run's last look, and a guess at the present one.
     sound : bool
         Whether x* stays in the range of Aᵀ even if Ax = b has no solution.
     refines : bool
@@ -176,21 +180,24 @@ class Stage:
     sweep = 1
     seconds = cost = 0.0
     outcome: Stop | None = None
-    sound = True
-    refines = False
+    residual: Array | None = None
+    misfit = estimate = math.nan
+    sound, refines = True, False
     most_growth, doubt = DIVERGED_GROWTH, 0.0
     pays: Callable[[float, float], bool] | None = None
 
     def __init__(self, task: Task, start: State) -> None:
         self.task, self.k, self.now = task, start.k, start
 
+    def schedule(self) -> Iterator[int]:
+        """Yield a number of steps to take, or `LOOK`. The run also looks after the last step."""
+        while not self.outcome:
+            yield 1
+            yield LOOK
+
     def step(self) -> object:
         """Take one step."""
         raise NotImplementedError
-
-    def batch(self, misfit: float) -> int:
-        """Return the steps to take before the loop is heard again, given the last misfit."""
-        return 1
 
     def advance(self, count: int) -> None:
         """Take `count` steps."""
@@ -209,24 +216,9 @@ class Stage:
         """Return the current state. Further steps leave it unchanged."""
         return self.now
 
-    def wants_look(self) -> bool:
-        """Tell whether the true residual is worth its cost after this batch."""
-        return True
-
-    def residual(self) -> Array | None:
-        """Return b − Ax for the current state, if that is known."""
-        return None
-
     def accepts(self, misfit: float) -> bool:
         """Tell whether to end at a misfit that meets the goal."""
         return not self.refines or misfit <= FULL_ACCURACY * self.task.system.b_norm
-
-    def review(self, misfit: float) -> None:
-        """Hear what a look has found."""
-
-    def estimate(self) -> float:
-        """Guess the misfit at no cost."""
-        return math.nan
 
 
 def at_rest(k: int, x_dual: Array, phi: Potential) -> State:

@@ -6,6 +6,7 @@ import dataclasses
 import math
 import operator
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,9 +21,8 @@ from ..secants import Secants
 from ..sketches import Blocks
 from ..sweeps import Conjugate, Directions, Tally, basic_step, end_sweep
 from .course import Course, Steps, alone
-from .pace import NEAR_GOAL
 from .partition import Partition
-from .stage import Stage, Stop, Task
+from .stage import LOOK, NEAR_GOAL, Stage, Stop, Task
 
 LEAST_SWEEPS = 2000  # in the default limit on steps
 LOOK_GROWTH = 1.5  # looks that nothing asks for come after sweeps that grow by this factor
@@ -104,10 +104,9 @@ class Sweeps(Stage):
         else:
             self.order, self.position, self.done = self.partition.shuffled(rng), 0, 0
             self.tally = Tally()
-        self.sweep, self.first = len(self.order), self.k
+        self.sweep, self.seen = len(self.order), math.nan
         self._take_up(task, secants or (start.x, {}))
         self.limit = self.sweep * max(int(costs.SECONDS / self.cost), LEAST_SWEEPS)
-        self.seen, self.ratio, self.next_look = math.nan, 1.0, self.k + self.sweep
 
     def _take_up(self, task: Task, secants: tuple[Array, dict[int, Array]]) -> None:
         self.task, self.system, n = task, task.system, task.system.n
@@ -151,8 +150,9 @@ class Sweeps(Stage):
     def turns(self, count: int) -> Course[None]:
         """Have `count` steps taken, and add the momentum wherever a sweep ends."""
         start, end = time.perf_counter(), self.k + count
+        part = math.ceil(self.sweep * costs.HEEDS_CTRL_C / self.cost)
         while self.k < end:
-            picks = self._picks(end - self.k)
+            picks = self._picks(min(end - self.k, part))
             yield Steps(self, picks)
             self.k, self.position = self.k + len(picks), self.position + len(picks)
             if self.position == self.sweep:
@@ -227,26 +227,18 @@ class Sweeps(Stage):
             secants,
         )  # fmt: skip
 
-    def batch(self, misfit: float) -> int:
-        """Go to the end of the sweep, in parts if it is a long one."""
-        part = math.ceil(self.sweep * costs.HEEDS_CTRL_C / self.cost)
-        return min(self.sweep - self.position, part)
-
-    def estimate(self) -> float:
-        """Guess the misfit from the residuals seen in the last sweep."""
-        return self.ratio * self.seen
-
-    def wants_look(self) -> bool:
-        """Look at the end of a sweep, if the goal seems near or it is time to."""
-        near = not self.estimate() > NEAR_GOAL * self.task.goal
-        return self.position == 0 and (near or self.k >= self.next_look)
-
-    def review(self, misfit: float) -> None:
-        """Calibrate the estimate, and give way if sweeps no longer pay."""
+    def schedule(self) -> Iterator[int]:
+        """Look after a sweep if the goal seems near or it is time to, and see if sweeps pay."""
+        first, next_look, ratio = self.k, self.k + self.sweep, 1.0
         goal = max(self.task.goal, self.system.eps * self.system.b_norm)
-        gap = misfit / goal if goal else math.inf
-        if self.pays and not self.pays((self.k - self.first) / self.sweep, gap):
-            self.outcome = Stop.STALLED
-        self.next_look = self.first + int(LOOK_GROWTH * (self.k - self.first))
-        if self.seen > 0 and self.position == 0:
-            self.ratio = misfit / self.seen
+        while not self.outcome:
+            yield self.sweep - self.position
+            self.estimate = ratio * self.seen
+            if self.estimate > NEAR_GOAL * self.task.goal and self.k < next_look:
+                continue
+            yield LOOK
+            gap = self.misfit / goal if goal else math.inf
+            if self.pays and not self.pays((self.k - first) / self.sweep, gap):
+                self.outcome = Stop.STALLED
+            next_look = first + int(LOOK_GROWTH * (self.k - first))
+            ratio = self.misfit / self.seen if self.seen > 0 else ratio
