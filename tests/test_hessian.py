@@ -41,22 +41,3 @@ def test_there_is_no_solver_exactly_if_a_pivot_is_zero():
                 expected = np.linalg.solve(A * weights @ A.T + mu * np.eye(len(A)), g)
                 assert relative_error(solve(g), expected) < 1e-9
     assert sum(zeros) > 200
-
-
-def test_a_last_pivot_that_stays_the_same_is_no_failure():
-    g = np.ones(4)
-    for changing in np.eye(4):  # three of these leave the last pivot as it was
-        H = SparseHessian(as_system(sparse.eye_array(4, format="csr"), g), np.ones(4))
-        for step in range(4):
-            weights = 1 + step * changing
-            assert relative_error(H.solver(weights, 1.0, 0.0)(g), g / (weights + 1)) < 1e-14
-
-
-def test_sound_updates_copy_the_factor_only_once(monkeypatch):
-    copies, factors = [], qdldl.Solver.factors
-    monkeypatch.setattr(qdldl.Solver, "factors", lambda self: copies.append(1) or factors(self))
-    rng = np.random.default_rng(0)
-    A, H = with_repeated_rows(rng)
-    for _ in range(20):
-        assert H.solver(rng.random(A.shape[1]), 1e-10, 0.0) is not None
-    assert len(copies) == 1

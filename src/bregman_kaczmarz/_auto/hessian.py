@@ -92,8 +92,6 @@ class SparseHessian(Factorised):
     """QDLDL's factor of [[I, Bᵀ], [B, −I]], which stays sparse even if A has a few full lines."""
 
     factor: Any = None
-    last_index: int | None = None  # of the unknown that QDLDL eliminates last
-    last_inverse = np.nan  # of its pivot, after the latest update
 
     def __init__(self, system: System, scales: Array) -> None:
         super().__init__(system, scales)
@@ -117,36 +115,14 @@ class SparseHessian(Factorised):
                 self.factor = qdldl.Solver(self.upper, upper=True)
             else:
                 self.factor.update(self.upper, upper=True)
-                if self._met_zero_pivot():
+                # An update ends at a zero pivot without a word, and the rest of the factor is
+                # then still the previous one, so its solves can look sound.
+                if not self.factor.factors()[1].all():
                     return None
         except (RuntimeError, ValueError):  # a zero pivot in the first factor
             return None
         factor, n = self.factor, len(columns)
         return lambda g: -factor.solve(np.append(np.zeros(n), g))[n:]
-
-    def _met_zero_pivot(self) -> bool:
-        """Tell whether an update has ended early, which QDLDL does without a word.
-
-        The rest of the factor is then still the previous one, so its solves can look sound.
-        Reading the pivots settles it, but copies the whole factor. So do that only if the
-        inverse of the last pivot, which an update writes last of all, has not changed.
-        """
-        before = self.last_inverse
-        if self.last_index is not None:
-            self.last_inverse = self._inverse_of_last_pivot()
-            if self.last_inverse < before or self.last_inverse > before:  # false for NaN
-                return False
-        _, pivots, order = self.factor.factors()
-        if self.last_index is None:
-            self.last_index = order[-1]
-            self.last_inverse = self._inverse_of_last_pivot()
-        return not pivots.all()
-
-    def _inverse_of_last_pivot(self) -> float:
-        """Return the last entry of D⁻¹, which is exactly the last entry of (LDLᵀ)⁻¹."""
-        unit = np.zeros(self.upper.shape[0])
-        unit[self.last_index] = 1
-        return self.factor.solve(unit)[self.last_index]
 
 
 def gram(A: Matrix, rows: Array, columns: Array, used: Array, by_columns: bool) -> Array:
