@@ -20,7 +20,7 @@ import numpy as np
 
 from .._compiled.records import Phi
 from .._numbers import Array, dot, norm
-from .._solver.stage import FULL_ACCURACY, Stage, Stop, Task, at_rest
+from .._solver.stage import Stage, Stop, Task, at_rest
 from .._system.phi import record, search, undamped
 from ..methods import State
 from .hessian import LEAST_MU, Hessian
@@ -30,7 +30,6 @@ from .scaled import CLEAR_ROUNDINGS, ROUNDINGS
 MOST_STEPS = 200  # μ spans 15 powers of ten, and a step lowers it at least threefold or retreats
 GRADIENT_SHARE = 0.2  # ψ is minimised well enough once ∇ψ is this share of the gain, or of rounding
 CG_RTOL = 0.1  # the accuracy asked of conjugate gradients
-UNDAMPED_MU = 1e-4  # of damp²: the μ of rows that take no damp, and so all but hold after a step
 
 # The course of μ.
 FIRST_MU = 0.1  # of the mean squared singular value: a step that is almost a gradient step
@@ -92,21 +91,15 @@ class Newton(Stage):
         self.A, self.phi = A, record(task.phi, task.system.n)
         self.refines = A.exact
         self._go_to(start.x_dual)
-        self.slope = A.transposed_times(self.r)
-        self.least_mu = LEAST_MU * A.norm**2
-        self.mu = max(self._first_mu(), self.least_mu)
+        self.slope, self.least_mu = A.transposed_times(self.r), LEAST_MU * A.norm**2
+        # The nearer the start is to a solution, the bolder the first step.
+        share = 0.0 if task.linear and A.exact else min(norm(self.r) / (norm(A.b) or 1), 1) ** 2
+        usual = FIRST_MU * A.norm**2 / min(task.system.m, task.system.n)
+        if self.phi.typical_lam > 0:
+            usual = min(usual, WAKING_SLOPE * np.abs(self.slope).max() / self.phi.typical_lam)
+        self.mu = max(share * usual, self.least_mu)
         self.lowest_r = self.lowest_slope = math.inf
         self.idle, self.drift = 0, 0.0
-
-    def _first_mu(self) -> float:
-        mu = FIRST_MU * self.A.norm**2 / min(self.task.system.m, self.task.system.n)
-        if self.phi.typical_lam > 0:
-            mu = min(mu, WAKING_SLOPE * np.abs(self.slope).max() / self.phi.typical_lam)
-        if not self.refines:
-            return mu
-        if self.task.linear:
-            return 0.0
-        return mu * min(norm(self.r) / (norm(self.A.b) or 1), 1) ** 2
 
     def _go_to(self, z: Array) -> None:
         x, self.moving = primal(z, self.phi)
@@ -119,13 +112,10 @@ class Newton(Stage):
     def step(self) -> None:
         """Minimise ψ, choose the next μ, and see whether to go on."""
         before, r0, mu = self.now, self.r, self.mu
-        least_gain = norm(feasible(self.slope, before.x, self.phi)) / self.A.norm
         floor = self._rounding()
 
         def enough(r: Array) -> float:
-            if not self.refines and self.task.misfit(r / self.A.scales) <= self.task.goal:
-                return math.inf
-            return GRADIENT_SHARE * max(min(norm(r), max(norm(r - r0), least_gain)), floor)
+            return GRADIENT_SHARE * max(min(norm(r), norm(r - r0)), floor)
 
         w, z, iterations = self._descend(enough)
         self._go_to(z)
@@ -146,8 +136,7 @@ class Newton(Stage):
     def _judge(self, gain: float, at_least_mu: bool) -> Stop | None:
         """Tell a plateau from the end."""
         r, rounding = norm(self.r), self._rounding()
-        met = self.task.misfit(self.r / self.A.scales) <= self.task.goal
-        if r <= rounding or (met and r <= FULL_ACCURACY * norm(self.A.b)):
+        if r <= rounding:
             return Stop.ROUNDING
         slope = self._steepness(self.slope)
         stationary = (
@@ -157,9 +146,6 @@ class Newton(Stage):
         # The step may have failed to move x*, so the true slope must agree.
         if stationary and self._steepness(self.A.transposed_times(self.r)) <= flat:
             return Stop.INCONSISTENT
-        if stationary and at_least_mu and self.task.linear:  # w = r/μ, and x gets its rounding
-            self.mu = self.least_mu = self.least_mu / MU_DOWN
-            return None
         if r < PROGRESS_SHARE * self.lowest_r or slope < PROGRESS_SHARE * self.lowest_slope:
             self.lowest_r, self.lowest_slope = min(r, self.lowest_r), min(slope, self.lowest_slope)
             self.idle = 0
@@ -204,7 +190,7 @@ class DampedNewton(Stage):
             return GRADIENT_SHARE * min(norm(r + damp * A.system.padded(u)), norm(r0))
 
         measured, r0 = np.arange(len(A.b)) < A.system.measured, remaining()
-        mu = np.where(measured, damp**2, max(UNDAMPED_MU * damp**2, LEAST_MU * A.norm**2))
+        mu = np.where(measured, damp**2, LEAST_MU * A.norm**2)  # the others all but hold
         before = A.work
         w, z[:], count = minimise_psi(A, record(phi, len(z)), z, r0, mu, enough)
         u[: A.system.measured] += damp * w[measured]
@@ -225,4 +211,4 @@ def _change_of_mu(iterations: int, gain: float) -> float:
     if iterations == MOST_ITERATIONS:
         return MU_UP
     # Near the end the residual falls in proportion to μ, so following it converges superlinearly.
-    return min(MU_DOWN if iterations <= FEW_ITERATIONS else MU_DOWN_SLOWLY, gain, gain**2 / MU_DOWN)
+    return min(MU_DOWN if iterations <= FEW_ITERATIONS else MU_DOWN_SLOWLY, gain)

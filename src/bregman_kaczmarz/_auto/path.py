@@ -52,7 +52,7 @@ def first_damp(task: Task, start: State, share: float) -> float:
     if start.x.any() or not (is_ours(task.phi) and lam and stretch):
         return damp
     largest = np.abs(slope).max() / stretch**2  # about the largest entry of x
-    return min(damp, min(step_norm(task), stretch) * math.sqrt(FIRST_SHRINKAGE * largest / lam))
+    return min(damp, step_norm(task) * math.sqrt(FIRST_SHRINKAGE * largest / lam))
 
 
 class Path(Recentred):
@@ -181,9 +181,7 @@ class ToGoal(Path):
                 self.outcome = Stop.INCONSISTENT
             u = task.system.padded(self.solver.z[self.n :])
             over_goal = self.centre.inner * task.misfit(u) / task.goal
-            if over_goal > 1 and self.settled and self.power <= FLAT_POWER:
-                yield LOOK  # since x may not get any better
-            elif self.least <= over_goal <= 1 and self.pull <= LAST_PULL:
+            if self.least <= over_goal <= 1 and self.pull <= LAST_PULL:
                 yield LOOK
                 over_goal = self.misfit / task.goal
             if self.settled and not (self.outcome or self.least <= over_goal <= 1):

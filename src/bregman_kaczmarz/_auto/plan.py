@@ -36,7 +36,6 @@ from .support import Support
 # Times the adaptive step. If a row's large entries rest, the exact step has the small ones meet the
 # equation alone, which throws x* far out. With this limit, CT takes fewer passes than with either.
 LONGEST_STEP = 20.0
-RUNAWAY_GROWTH = 30  # times the least residual so far: momentum has met equations that contradict
 SUSPECT_GROWTH = 1e4  # of the residual in sweeps: from there, it is worth asking if any x fits
 SVD_WORK = 1e10  # m·n·min(m, n) of a decomposition that takes a few seconds
 BRIEF_PASSES = 100  # the most that sweeps may take in place of a factor that is affordable
@@ -68,13 +67,13 @@ def follow_plan(run: Run, request: Request, solvable: bool = False) -> Course[St
 
 def _looks_noisy(run: Run, factors: Factors) -> bool:
     """Tell whether momentum has run away or left a large residual, with dear factors to come."""
-    task, now, best = run.task, run.now.misfit, run.best.misfit
+    task = run.task
     dear = TYPICAL_COUNT / factors.count * factors.worst > CHEAP_SPARSE_WORK
     if factors.affordable and not getattr(bare(task.phi), "_bounded", False):
         return False  # one factor will tell
     if not (dear and run.stages) or task.system.damp or task.rough or task.fitting:
         return False
-    return not now < RUNAWAY_GROWTH * best or best > NOISY_RTOL * task.system.b_norm
+    return run.verdict() is Stop.DIVERGED or run.best.misfit > NOISY_RTOL * task.system.b_norm
 
 
 def iterations(run: Run, factors: Factors, request: Request, solvable: bool) -> Iterator[Stage]:

@@ -23,8 +23,6 @@ from .scaled import ROUNDINGS
 SPARE_COLUMNS = 20  # columns taken beyond those that look needed
 # Entries in the copy: 16 MB, or so many per row and column of A.
 MOST_COPIED, COPIED_PER_LINE = 2**21, 128
-# Beyond an eighth of all columns the copy saves little, unless they are few.
-COLUMNS_PER_COPIED, FEW_COLUMNS = 8, 512
 # With 4 rows per column, the first 2 n rows mostly settle all the others.
 TALL_RATIO, HEAD_RATIO = 4, 2
 HEAD_GOAL_SHARE = 0.1  # so those are solved ten times better than all must be
@@ -37,8 +35,7 @@ class Columns(Hessian):
         super().__init__(task.system, task.scales)
         m, n = task.system.A.shape
         affordable = max(MOST_COPIED, COPIED_PER_LINE * (m + n)) // m
-        worthwhile = max(n // COLUMNS_PER_COPIED, min(n, FEW_COLUMNS))
-        self.most = min(affordable, worthwhile, m)  # with more columns than rows, x is not sparse
+        self.most = min(affordable, n, m)  # with more columns than rows, x is not sparse
         self._room = np.empty((0, m))
         self.keep_none()
 
