@@ -27,8 +27,9 @@ COUNTING_PASSES = 2000  # as much as counting a factor's fill takes, or Newton s
 class Factors:
     """What it costs to solve a task by factors.
 
-    `worst` is that cost if the factors are full, which takes no time to find. No stage on all of A
-    may exceed the `allowance`: the work of `max_steps` row steps, but enough for a small A.
+    `worst` is that cost if the factors are full or a band, which takes no time to find. No stage
+    on all of A may exceed the `allowance`: the work of `max_steps` row steps, but enough for a
+    small A.
     """
 
     def __init__(self, task: Task, max_steps: int | None = None) -> None:
@@ -40,7 +41,8 @@ class Factors:
             self.allowance = max(max_steps * step, CHEAP_SINGLE_WORK)
         unique = self.system.m >= self.system.n and not task.fitting
         self.count = 1 if (task.linear or unique) and not task.rough else TYPICAL_COUNT
-        self.worst = self.count * fill.full_factor(task.system).cost
+        self.bound = fill.at_most(task.system)
+        self.worst = self.count * self.bound.cost
 
     @functools.cached_property
     def one(self) -> fill.Factor:
@@ -73,13 +75,12 @@ class Factors:
         if system.dense or not system.stored or system.damp or task.fitting or task.rough:
             return False
         limit = CHEAP_SINGLE_WORK if self.count == 1 else CHEAP_SPARSE_WORK
-        quick_to_count = system.entries < costs.SMALL or (self.count == 1 and fill.banded(system))
-        return self.worst <= limit or (quick_to_count and self.cost <= limit)
+        return self.worst <= limit or (system.entries < costs.SMALL and self.cost <= limit)
 
     @property
     def worth_sparing(self) -> bool:
-        """Whether a few sweeps might be quicker. They are not if all columns share the factor."""
-        return self.count == 1 and not (self.system.family or fill.banded(self.system, gram=True))
+        """Whether a few sweeps might be quicker: not for a band, or if all columns share it."""
+        return self.count == 1 and self.bound.dense and not self.system.family
 
     def race(
         self, cost: float, most: float = COUNTING_PASSES, usual: float = math.inf

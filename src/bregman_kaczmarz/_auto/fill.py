@@ -16,7 +16,7 @@ from .kernels import column_counts
 MOST_ENTRIES = 2**26  # of a factor: 512 MiB if it is dense, which is 8,192 × 8,192
 DENSE_SHARE = 0.15  # the share of entries from which BLAS beats sparse products
 FEW_ENTRIES = 5000  # entries up to which the fill is not worth finding out
-BAND_WORK = 2e8  # of factorising a band that is still narrow
+BAND_WORK = 4e8  # of factorising a band that is still narrow
 FAINT_ENTRY = 1e-30  # an entry far below what an incomplete factorisation keeps
 LONG_LINE = 3  # times √side: a line with more entries fills less if it is eliminated last
 
@@ -28,60 +28,41 @@ class Factor(NamedTuple):
     dense: bool
 
 
+NO_ROOM = Factor(math.inf, dense=True)
+
+
 def crowded(A: Matrix) -> bool:
     """Tell whether A has so many entries that dense arithmetic is the quicker."""
     return A.size > DENSE_SHARE * math.prod(A.shape)
 
 
-def full_factor(system: System) -> Factor:
-    """Return the worst case, which takes no time to find."""
-    side, length = sorted(system.shape)
-    if side**2 > MOST_ENTRIES or not system.stored:
-        return Factor(math.inf, dense=True)
-    if system.entries > DENSE_SHARE * side * length:
+def at_most(system: System) -> Factor:
+    """Return a bound that takes no time to find: a full factor, or else a band."""
+    (m, n), (side, length) = system.shape, sorted(system.shape)
+    if not system.stored:
+        return NO_ROOM
+    sparse_gram = costs.SPARSE_FLOP * system.entries**2 / length
+    gram = sparse_gram + costs.SPARSE_FLOP * side**2
+    if is_full := system.entries > DENSE_SHARE * side * length:
         gram = side * length * (1 + costs.DENSE_FLOP * side)
-    else:
-        gram = costs.SPARSE_FLOP * (system.entries**2 / length + side**2)
-    return Factor(gram + costs.DENSE_FLOP * side**3 / 3, dense=True)
-
-
-def narrow_band(A: Matrix) -> tuple[int, int] | None:
-    """Return the diagonals below and above the main one, if a square CSR matrix crowds them."""
-    if not sparse.issparse(A) or A.shape[0] != A.shape[1] or not np.diff(A.indptr).all():
-        return None
-    rows = np.arange(A.shape[0])
-    below = max(int((rows - A.indices[A.indptr[:-1]]).max()), 0)
-    above = max(int((A.indices[A.indptr[1:] - 1] - rows).max()), 0)
-    room = len(rows) * (2 * below + above + 1)  # of its LU factor, since pivoting widens the band
-    return (below, above) if room <= min(A.nnz / DENSE_SHARE, MOST_ENTRIES) else None
-
-
-def spans(A: Matrix) -> Indices:
-    """Return, for each row of a CSR matrix that is not empty, how far apart its ends are."""
-    lengths = np.diff(A.indptr)
-    ends = A.indptr[1:][lengths > 0] - 1
-    apart: Indices = A.indices[ends] - A.indices[ends + 1 - lengths[lengths > 0]]
-    return apart
-
-
-def banded(system: System, gram: bool = False) -> bool:
-    """Tell whether A is a narrow band; or with `gram`, whether AᵀA may be one instead."""
-    if system.width == 2:
-        return False
-    if gram and system.m > system.n:  # rows of a short span give it a band
-        return system.n * float(spans(system.A).max()) ** 2 <= BAND_WORK
-    return narrow_band(system.A) is not None
+    full = Factor(gram + costs.DENSE_FLOP * side**3 / 3, dense=True)
+    if side**2 > MOST_ENTRIES:
+        full = NO_ROOM
+    if is_full or m < n or system.width == 2 or not system.entries:
+        return full
+    ends = system.A.indptr[np.append(True, np.diff(system.A.indptr) > 0)]  # without empty rows
+    width = float((system.A.indices[ends[1:] - 1] - system.A.indices[ends[:-1]]).max() + 1)
+    band = Factor(sparse_gram + costs.SPARSE_FLOP * n * width**2, dense=False)  # of AᵀA
+    return min(full, band) if n * width <= MOST_ENTRIES and band.cost <= BAND_WORK else full
 
 
 def estimate(system: System) -> Factor:
     """Return the cheaper of a dense and a sparse factor."""
-    full, side = full_factor(system), min(system.shape)
-    if not system.stored or system.dense or crowded(A := system.A):
+    full, side = at_most(system), min(system.shape)
+    if not (full.dense and system.stored) or system.dense or crowded(A := system.A):
         return full
     if A.nnz <= FEW_ENTRIES:
         return Factor(min(full.cost, costs.SPARSE_FLOP * A.nnz**2), dense=False)
-    if band := narrow_band(A):
-        return min(full, Factor(costs.SPARSE_FLOP * side * (sum(band) + 1) ** 2, dense=False))
     # Each line of the long side links all its entries in the Gram matrix.
     tall = A.shape[0] >= A.shape[1]
     lengths = np.diff(A.indptr) if tall else np.bincount(A.indices, minlength=A.shape[1])

@@ -10,13 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from .._numbers import EPS, Array, Matrix
-from .fill import MOST_ENTRIES, crowded, narrow_band, spans
+from .fill import DENSE_SHARE, MOST_ENTRIES, at_most, crowded
 from .hessian import Solver, cholesky, gram
 from .scaled import Scaled, rescaled
 
 REFINEMENTS = 10  # each gains three digits or more, or the inverse is not trusted
 MOST_PROBE_ERROR = 1e-3  # the most that a probe may lose; along a null vector it loses about 1
-WIDE_SPAN = 0.25  # of the columns: rows that span less give AᵀA a band
 
 
 class Solutions(NamedTuple):
@@ -71,45 +70,33 @@ class Inverse:
 
 
 def _normal(A: Scaled, columns: Array) -> Solver | None:
-    stored, n = A.system.A, len(columns)
-    if crowded(stored) or (n**2 <= MOST_ENTRIES and _links_most(stored)):
+    stored, n, bound = A.system.A, len(columns), at_most(A.system)
+    lengths = np.diff(stored.indptr).astype(float) if sparse.issparse(stored) else np.zeros(1)
+    links_most = bound.dense and bound.cost < math.inf and lengths @ lengths > n**2
+    if crowded(stored) or links_most:  # then AᵀA is all but full
         return cholesky(gram(stored, A.scales, columns, np.arange(n), by_columns=True), 0.0)
-    if int(np.diff(stored.indptr).max()) ** 2 > MOST_ENTRIES:  # one long row fills AᵀA
+    if lengths.max() ** 2 > MOST_ENTRIES:  # one long row fills AᵀA
         return None
     B = rescaled(stored, A.scales, columns)
-    G = B.T @ B
-    if crowded(G):
-        return cholesky(G.toarray(), 0.0)
     return _superlu(
-        G, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        B.T @ B, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
     )
-
-
-def _links_most(A: Matrix) -> bool:
-    """Tell whether the rows are so long and so spread out that AᵀA is all but full."""
-    lengths = np.diff(A.indptr)
-    links, n = lengths @ lengths.astype(float), A.shape[1]
-    return bool(links > n**2 and spans(A).mean() > WIDE_SPAN * n)
 
 
 def _lu(B: Matrix) -> Solver | None:
     from scipy.linalg import lapack
 
-    if band := narrow_band(B):
-        return _banded_lu(B, *band)
-    if not crowded(B):
-        return _superlu(B)
-    factor, pivots, singular = lapack.dgetrf(B.toarray() if sparse.issparse(B) else B)
-    return None if singular else lambda r: lapack.dgetrs(factor, pivots, r)[0]
-
-
-def _banded_lu(B: Matrix, below: int, above: int) -> Solver | None:
-    from scipy.linalg import lapack
-
+    if crowded(B):
+        factor, pivots, singular = lapack.dgetrf(B.toarray() if sparse.issparse(B) else B)
+        return None if singular else lambda r: lapack.dgetrs(factor, pivots, r)[0]
     n = B.shape[0]
-    rows = np.repeat(np.arange(n), np.diff(B.indptr))
-    band = np.zeros((2 * below + above + 1, n), order="F")  # LAPACK's layout: a diagonal a row
-    band[below + above + rows - B.indices, B.indices] = B.data
+    offsets = np.repeat(np.arange(n), np.diff(B.indptr)) - B.indices
+    below, above = int(offsets.max(initial=0)), -int(offsets.min(initial=0))
+    diagonals = 2 * below + above + 1  # of the factor, since pivoting widens the band
+    if n * diagonals > min(B.nnz / DENSE_SHARE, MOST_ENTRIES):
+        return _superlu(B)
+    band = np.zeros((diagonals, n), order="F")  # LAPACK's layout: a diagonal a row
+    band[below + above + offsets, B.indices] = B.data
     factor, pivots, singular = lapack.dgbtrf(band, below, above, overwrite_ab=True)
     return None if singular else lambda r: lapack.dgbtrs(factor, below, above, r, pivots)[0]
 
