@@ -14,7 +14,7 @@ from numba import types, uintp
 from .._numbers import DEPENDENT, EPS, Array, Indices
 from .jit import by_type, inline, kernel, prefetch, where
 from .lanes import Lanes, lane, load, spread, store, with_lane
-from .records import LANES, Damping, Equations, Line, Phi, Span, Times, aligned_room
+from .records import LANES, LINE, Damping, Equations, Line, Phi, Span, Times, aligned_room
 from .shrinkage import ROUNDINGS, clip, follow, line_search, primal
 from .steps import prefetch_rows
 from .sweep import own_step
@@ -71,15 +71,17 @@ def over_rows(
             own = damping.first + min(i, damping.rows - 1)
             damp = load(columns.damp, 0) * (1.0 if i < damping.rows else 0.0)
             c = b - damp * _z(both, own)
-        product, slope, aa = spread(0.0), damp * damp, norms2[i] + damp * damp
+        product = other = spread(0.0)
+        slope, aa = damp * damp, norms2[i] + damp * damp
         for p in range(len(a)):
             j = at(indices, start, p)
             zj = _z(both, j)
-            product += a[p] * primal(zj, j, phi)
+            # Two sums take turns, so that neither waits for its last addition.
+            product, other = other + a[p] * primal(zj, j, phi), product
             if reach is not None:
                 store(room.row_z, p, zj)
                 slope += a[p] * follow(zj, spread(a[p]), j, phi)
-        r = product - c
+        r = product + other - c
         if i >= system.own_from:
             j = at(indices, start, len(a) - 1)
             zj, last = _z(both, j), a[len(a) - 1]
@@ -93,9 +95,10 @@ def over_rows(
             )
             most = reach * abs(r) / aa
             t = where(most > 0.0, clip(t, 0.0 - most, most), 0.0)
-        for p in range(len(a)):
+        for p in range(0, len(a), LINE):
             prefetch(data, following + p)
             prefetch(indices, following + p)
+        for p in range(len(a)):
             _subtract(both, at(indices, start, p), t * a[p])
         if damping is not None:
             _subtract(both, own, t * damp)
