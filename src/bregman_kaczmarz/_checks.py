@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ._numbers import Array, Matrix, Seed
 
+_REAL = float, int, numbers.Real  # the abstract class is slow to ask, so it comes last
 FLATTEN = (
     "flatten an image in the order of x: with .ravel(), or with .ravel(order='F') if its pixels "
     "go by column, as those of parallel_beam and fan_beam do"
@@ -87,7 +88,7 @@ def real_array(name: str, value: object) -> Array:
 
 def non_negative(name: str, value: object) -> float:
     """Check for a finite real number that is at least 0."""
-    if not isinstance(value, numbers.Real):
+    if not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     if not 0 <= float(value) < np.inf:
         raise ValueError(f"{name} must be finite and at least 0, got {value}")
@@ -115,11 +116,11 @@ def weights(name: str, value: object) -> Any:
 
 def whole(name: str, value: object, least: int) -> int:
     """Check for a whole number; 1e6 counts as one."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     if not float(value).is_integer() or float(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value}")
-    return int(value)  # type: ignore[call-overload]
+    return int(value)  # type: ignore[arg-type]
 
 
 def flag(name: str, value: object) -> bool:
@@ -140,7 +141,7 @@ def check_seed(seed: Seed) -> Seed:
     """Check for an int or a generator."""
     if isinstance(seed, np.random.Generator):
         return seed
-    if not isinstance(seed, numbers.Integral):
+    if not isinstance(seed, (int, numbers.Integral)):
         raise TypeError(f"seed must be an int or a numpy.random.Generator, got {seed!r}")
     return whole("seed", seed, 0)
 

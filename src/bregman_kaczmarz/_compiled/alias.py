@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._numbers import Array, Indices
-from .jit import allocating_kernel
+from .jit import allocating_kernel, kernel
 
 
 @allocating_kernel
@@ -49,3 +49,12 @@ def look_up(bins: Array, uniform: Array) -> Indices:
         i = int(position)
         picks[q] = i + (int(bins[i, 1]) - i) * (position - i >= bins[i, 0])  # without a branch
     return picks
+
+
+@kernel
+def total(p: Array, picks: Indices, values: Array) -> float:
+    """Estimate the sum of all values from those that were drawn with the probabilities p."""
+    weighted = 0.0
+    for q in range(len(picks)):
+        weighted += values[q] / p[picks[q]]
+    return weighted / len(picks)

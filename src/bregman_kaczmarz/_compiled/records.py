@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numbers import Array, Indices
+from .jit import kernel
 
 BK, EXACT, EM, REM, HEAVY_BALL = range(5)  # in the order of `METHODS`
 LINE = 8  # numbers in a cache line
@@ -131,11 +132,16 @@ class Line(NamedTuple):
     mu: float
 
 
+@kernel
+def _address(array: Array) -> int:
+    return array.ctypes.data  # which in Python takes longer than a hundred steps
+
+
 def aligned_room(shape: tuple[int, ...]) -> Array:
     """Return room at the start of a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     room = np.empty(size + LINE)
-    first = -room.__array_interface__["data"][0] // room.itemsize % LINE
+    first = -_address(room) // room.itemsize % LINE
     return room[first : first + size].reshape(shape)
 
 

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from .. import methods
 from .._checks import real_array
-from .._compiled import steps
+from .._compiled import alias, steps
 from .._compiled.records import Iterate, Rule, Scratch, aligned
-from .._numbers import Array, Indices, Matrix
+from .._numbers import Array, Indices, Matrix, dot
 from .._options import METHODS, Method
 from .._system import costs
 from .._system.damped import Damped
@@ -139,7 +139,7 @@ class CompiledRowSteps(RowSteps):
     def _prepare(self, start: State) -> float:
         system, method, size = self.system, self.method, self.partition.size
         exact = isinstance(start, _CompiledState) and start.sums
-        sums = exact or (start.x @ start.d, start.d @ start.d)
+        sums = exact or (dot(start.x, start.d), dot(start.d, start.d))
         memory = np.array([start.s, start.s_error, *sums], float)
         z, d = system.native(aligned(start.x_dual)), system.native(aligned(start.d))
         self.iterate = Iterate(z, d, memory)
@@ -196,7 +196,7 @@ class CompiledRowSteps(RowSteps):
         tail = min(SAMPLE_STEPS, self.sweep)
         if count < tail:  # the estimate must not depend on where a run is paused
             picks, seen = np.append(self.recent[0], picks), np.append(self.recent[1], seen)
-        self.recent = picks[-tail:].copy(), seen[-tail:].copy()  # a view would keep the whole
+        self.recent = picks[-tail:], seen[-tail:]
 
     def _run(self, picks: Indices, seen: Array) -> None:
         system, shared = self.system, (self.norms2, self.phi, self.rule, self.iterate)
@@ -210,5 +210,4 @@ class CompiledRowSteps(RowSteps):
 
     def _estimate(self) -> float:
         """Guess ‖Ax − b‖ from the rows last seen, each weighted by how rarely it is drawn."""
-        picks, seen = self.recent
-        return math.sqrt(seen @ (1 / self.partition.p[picks]) / max(len(picks), 1))
+        return math.sqrt(alias.total(self.partition.p, *self.recent))

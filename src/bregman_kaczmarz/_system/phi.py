@@ -71,7 +71,7 @@ def undamped(phi: Potential) -> Potential:
 
 def bare(phi: Potential) -> Potential:
     """Return φ as the caller gave it."""
-    while isinstance(phi, Enlarged | Weakened | Paired | Copying):
+    while isinstance(phi, (Enlarged, Weakened, Paired, Copying)):
         phi = phi.base
     return phi
 

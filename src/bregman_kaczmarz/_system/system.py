@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 import threading
 from collections.abc import Callable, Hashable
@@ -11,7 +10,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from .._compiled.records import Equations
-from .._numbers import EPS, Array, Indices, Matrix, norm
+from .._numbers import EPS, Array, Indices, Matrix, dot, norm
 from . import costs
 from .tables import Tables
 
@@ -102,8 +101,8 @@ class System:
 
     def with_rhs(self, b: Array, family: tuple[Array, int] | None = None) -> Self:
         """Return the same A with a right-hand side."""
-        other = copy.copy(self)
-        other.family = family
+        other = object.__new__(type(self))  # `copy.copy` would take a thirtieth of a small solve
+        vars(other).update(vars(self), family=family)
         with np.errstate(over="ignore", under="ignore"):
             other.b_norm = norm(b)
         if not SCALES[0] < other.b_norm < SCALES[1] and b.any():
@@ -171,7 +170,7 @@ class System:
 
         `product` is that of the stored part `A`, if it is known.
         """
-        if not math.isfinite(np.abs(x).max()):  # a sparse product might not show that
+        if not math.isfinite(dot(x, x)):  # a sparse product might not show that
             return np.full(self.m, np.nan)
         if product is None:
             product = self.times(x)
