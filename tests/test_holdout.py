@@ -149,7 +149,8 @@ def test_rows_that_do_not_predict_each_other_give_the_exact_solution_and_a_warni
 
 def error_unless_warned(A, b, x, phi, seed):
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", ConvergenceWarning)
         result = solve(A, b, phi=phi, damp="auto", seed=seed)
     assert ("in doubt" in result.status) == bool(caught)
     return np.nan if caught else relative_error(result.x, x)
