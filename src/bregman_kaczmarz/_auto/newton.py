@@ -211,4 +211,4 @@ def _change_of_mu(iterations: int, gain: float) -> float:
     if iterations == MOST_ITERATIONS:
         return MU_UP
     # Near the end the residual falls in proportion to μ, so following it converges superlinearly.
-    return min(MU_DOWN if iterations <= FEW_ITERATIONS else MU_DOWN_SLOWLY, gain)
+    return min(MU_DOWN if iterations <= FEW_ITERATIONS else MU_DOWN_SLOWLY, gain, gain**2 / MU_DOWN)
