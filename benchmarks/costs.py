@@ -50,7 +50,9 @@ def step() -> Iterator[Row]:
     ours = partial(bk.solve, A, b, phi=bk.Sparse(0.1), rtol=0, max_steps=many)
     calls = {"SRK": partial(ours, method="bk"), "SRK-REM": partial(ours, method="rem")}
     calls["kaczmarz-algorithms"] = partial(kaczmarz.Cyclic.solve, A, b, tol=None, maxiter=few)
-    seconds = zip(medians(calls).items(), (many, many, few), strict=True)
+    calls["SRK as a rule of your own"] = partial(ours, method=bk.methods.bk, max_steps=few)
+    calls["SRK with `Greedy(10)`"] = partial(ours, method="bk", sketch=bk.Greedy(10), max_steps=few)
+    seconds = zip(medians(calls).items(), (many, many, few, few, few), strict=True)
     yield (
         "A step on a dense row of 500 entries",
         ", ".join(f"{name} {1e6 * total / steps:.2g} µs" for (name, total), steps in seconds),
@@ -89,7 +91,7 @@ def _traced(call: Callable[[], bk.Result]) -> str:
     tracemalloc.stop()
     if not result.converged:
         raise RuntimeError(result.status)
-    return f"{peak / 1e6:.1f} MB, {duration(seconds)}"
+    return f"{peak / 1e6:.1f} MB, {duration(seconds)} while memory is traced"
 
 
 def memory() -> Iterator[Row]:

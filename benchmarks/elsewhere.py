@@ -65,7 +65,7 @@ def tiny_fits() -> pd.DataFrame:
         return bk.solve(A, B, phi=bk.Euclidean(lower=0), least_squares=True, rtol=1e-6).x
 
     name, kind = "2,000 fits of 30×5, lower=0", "Many tiny fits"
-    return _compare(name, kind, ours, "a loop over `nnls`", loop, loop())
+    return _compare(name, kind, ours, "a loop over nnls", loop, loop())
 
 
 def _haar(size: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The peers that only tomography has: ASTRA's SART, and Chambolle-Pock for total variation."""
+"""The peers that only tomography has: ASTRA's SART, FISTA and Chambolle-Pock."""
 
 import math
 from functools import lru_cache
@@ -52,11 +52,27 @@ def sart(p: Instance, goal: float, relaxation: float) -> np.ndarray:
 
 
 @lru_cache(1)
+def adjoint(p: Instance) -> tuple[Any, float]:
+    """Return Aᵀ and ‖A‖₂."""
+    return p.A.T.tocsr(), sparse.linalg.svds(p.A, 1, return_singular_vectors=False, rng=0)[0]
+
+
+def fista(p: Instance, goal: float, _: None) -> np.ndarray:
+    """Minimise ‖Ax − b‖² + damp²‖x‖² for x ≥ 0, with O'Donoghue and Candès's restarts."""
+    (AT, norm), k = adjoint(p), 0
+    x = ahead = np.zeros(p.A.shape[1])
+    while not p.solved(x, goal):
+        new = np.maximum(ahead - AT @ (p.A @ ahead - p.b) / norm**2, 0) / (1 + (p.damp / norm) ** 2)
+        k = 1 if (ahead - new) @ (new - x) > 0 else k + 1
+        x, ahead = new, new + (k - 1) / (k + 2) * (new - x)
+    return x
+
+
+@lru_cache(1)
 def operators(p: Instance) -> tuple[Any, Any, Any, float]:
     """Return Aᵀ, the differences D, Dᵀ, and ‖A‖₂."""
-    D = sparse.csr_array(2 * p.phi.L)
-    norm = sparse.linalg.svds(p.A, 1, return_singular_vectors=False, rng=0)[0]
-    return p.A.T.tocsr(), D, D.T.tocsr(), norm
+    (AT, norm), D = adjoint(p), sparse.csr_array(2 * p.phi.L)
+    return AT, D, D.T.tocsr(), norm
 
 
 def chambolle_pock(p: Instance, goal: float, tau: float, weighted: bool = False) -> np.ndarray:

@@ -105,22 +105,29 @@ def _minimise(function: Callable[..., Any], size: int, memory: int, **more: Any)
         )
 
 
-def _lbfgs_dual(p: Instance, goal: float, memory: int) -> np.ndarray:
-    bound, AT, seen = p.allowed(goal), p.A.T, {}
+def _lbfgs_dual(p: Instance, goal: float, setting: tuple[int, bool]) -> np.ndarray:
+    (memory, unit_rows), bound, AT, seen = setting, p.allowed(goal), p.A.T, {}
+    scales = _row_scales(p.A) if unit_rows else 1.0
 
     def dual(y: np.ndarray) -> tuple[float, np.ndarray]:
+        y = scales * y
         x = seen["x"] = p.phi.grad_conjugate(AT @ y)
         gradient = p.A @ x - p.b
         if np.linalg.norm(gradient) <= bound:
             raise StopIteration
-        return x @ x / 2 - p.b @ y, gradient  # that is φ*, for a bound of 0 too
+        return x @ x / 2 - p.b @ y, scales * gradient  # that is φ*, for a bound of 0 too
 
     _minimise(dual, len(p.b), memory)
     return seen["x"]
 
 
+def _row_scales(A: Any) -> np.ndarray:
+    norms = sparse.linalg.norm(A, axis=1)
+    return 1 / np.where(norms > 0, norms, 1)
+
+
 def _lbfgs_primal(p: Instance, goal: float, memory: int) -> np.ndarray:
-    bound, damp2, AT, seen = p.allowed(goal), (p.damp or 0) ** 2, p.A.T, {}
+    bound, damp2, AT, seen = p.allowed(goal), p.damp**2 if p.target else 0, p.A.T, {}
 
     def misfit(x: np.ndarray) -> tuple[float, np.ndarray]:
         seen["x"], r = x.copy(), p.A @ x - p.b
@@ -135,8 +142,7 @@ def _lbfgs_primal(p: Instance, goal: float, memory: int) -> np.ndarray:
 def _as_qp(p: Instance) -> tuple[Any, np.ndarray, Any, np.ndarray, np.ndarray, Callable[..., Any]]:
     """Return c, A, b, the bounds, and the way back to x; with λ > 0, for x = u − v."""
     A, n = sparse.csr_array(p.A), p.A.shape[1]
-    norms = sparse.linalg.norm(A, axis=1)
-    scales = 1 / np.where(norms > 0, norms, 1)  # without unit rows, both fail more often
+    scales = _row_scales(A)  # without unit rows, both fail more often
     A, b = sparse.diags_array(scales) @ A, scales * p.b
     lower, upper = np.full(n, p.phi.lower), np.full(n, p.phi.upper)
     if p.phi.lam == 0 or (lower >= 0).all():
@@ -243,7 +249,9 @@ PEERS = {
     "SPAMS": Solver(_spams, (0.2, 0.02)),
     "LARS": Solver(_lars, (0.2, 0.02)),
     "SPGL1": Solver(_spgl1, (1, 0.1)),
-    "L-BFGS-B": Solver(_lbfgs_dual, (5, 20), tightens=False),
+    "L-BFGS-B": Solver(_lbfgs_dual, ((5, False), (20, False)), tightens=False),
+    "L-BFGS-B, unit rows": Solver(_lbfgs_dual, ((5, True), (20, True)), tightens=False),
+    "FISTA": Solver(imaging.fista, prepare=imaging.adjoint),
     "L-BFGS-B, primal": Solver(_lbfgs_primal, (5, 20), tightens=False),
     "Clarabel": Solver(_clarabel, (1, 1e-2, 1e-4, 1e-6)),
     "CVXPY": Solver(_cvxpy, (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)),

@@ -124,6 +124,11 @@ def ct(size: int, phi: Any, level: float, seed: int) -> Instance:
     return Instance(A, b, phi, image if noise else None, atol=1.1 * noise, noise=noise)
 
 
+def unknown_noise(seed: int) -> Instance:
+    """Scan the phantom with 1% noise, whose level only the peers are told."""
+    return replace(ct(128, POSITIVE, 0.01, seed), damp="auto")
+
+
 def few_views(lam: float, level: float, seed: int) -> Instance:
     """Scan the phantom from 20 views, for total variation."""
     A, image = scanner(128, 20), bk.problems.phantom(128)
@@ -200,6 +205,7 @@ def find(file: str, folder: str, mirror: str) -> Path | None:
 
 POSITIVE = bk.Euclidean(lower=0)
 LASSO = "celer", "SPAMS", "LARS", "SPGL1", "L-BFGS-B"
+DUAL, PRIMAL = ("L-BFGS-B", "L-BFGS-B, unit rows"), ("L-BFGS-B, primal", "FISTA")
 INTERIOR = "Clarabel", "PIQP"
 OPERATOR = "An operator, sparse x"
 
@@ -210,7 +216,7 @@ def problems() -> Iterator[Problem]:
     for m, n, nonzeros, count in shapes:
         make, peers = partial(gaussian, m, n, nonzeros, 5), LASSO + (INTERIOR if m == 200 else ())
         peers += ("Cholesky", "LSQR") if m > n else ()  # the solution is then unique
-        kind = "Small dense A, sparse x" if m == 200 else "Large dense A, sparse x"
+        kind = "Small dense A, sparse x" if m == 200 else "Large dense A, sparse x, exact data"
         yield Problem(f"Gaussian {m}×{n}, λ = 5", kind, make, count, peers)
     for m, n, nonzeros, count in shapes:
         make, peers = (
@@ -225,7 +231,7 @@ def problems() -> Iterator[Problem]:
             unique[name] = partial(bk.read_matrix, path)
     kind = "Sparse A, one solution"
     for name, read in unique.items():
-        make, peers = partial(planted, read, 1), ("splu", "Cholesky", "LSQR", "L-BFGS-B")
+        make, peers = partial(planted, read, 1), ("splu", "Cholesky", "LSQR", *DUAL)
         peers += () if name.startswith("fan") else INTERIOR
         yield Problem(f"{name}, λ = 1", kind, make, 3, peers, paper=name != "illc1033")
     make = partial(planted, bk.problems.spline_fit, 1)
@@ -234,17 +240,19 @@ def problems() -> Iterator[Problem]:
     kind = "CT, solved accurately"
     for name, size, phi in ("λ = 1", 128, bk.Sparse(1)), ("lower=0", 256, POSITIVE):
         make = partial(ct, size, phi, 0)
-        yield Problem(f"CT {size}², {name}", kind, make, 1, ("L-BFGS-B",), 8, paper=False)
+        yield Problem(f"CT {size}², {name}", kind, make, 1, DUAL, 8, paper=False)
     if path := find("tooth.h5", "data/measured", "TOOTH_MIRROR"):
-        make, peers = partial(measured, path), ("L-BFGS-B, primal",)
+        make, peers = partial(measured, path), PRIMAL
         yield Problem("the tooth, damped, lower=0", kind, make, 2, peers, 8, paper=False)
     for views, arc, damp in (70, 70, 0.05), (70, 70, 0.02), (180, 360, 0.01):
         name = f"CT 64² over {arc}°, lower=0, damp {damp}"
-        make, peers = partial(weakly_damped, views, arc, damp), ("L-BFGS-B, primal",)
+        make, peers = partial(weakly_damped, views, arc, damp), PRIMAL
         yield Problem(name, kind, make, 2, peers, 8, paper=False)
     for size in 128, 256:
         make, peers = partial(ct, size, POSITIVE, 0.01), ("L-BFGS-B, primal", "LSQR", "ASTRA SART")
-        yield Problem(f"CT {size}², lower=0, 1% noise", "CT, stopped at the noise", make, 3, peers)
+        yield Problem(f"CT {size}², lower=0, 1% noise", "CT, noise level known", make, 3, peers)
+    name, kind = 'CT 128², lower=0, 1% noise, damp="auto"', "CT, noise level known only to them"
+    yield Problem(name, kind, unknown_noise, 3, peers, paper=False, ladder="default rtol")
     kind = "Total variation, solved accurately"
     peers = ("Chambolle-Pock",)
     for lam in 1, 10, 100:

@@ -208,7 +208,7 @@ def on_real_problems(instances: Iterable[tuple[str, Instance]], limit: float) ->
         if plain or (not below and p.A.shape[0] == p.A.shape[1]):
             names += ["LSQR", "spsolve"] if p.A.shape[0] == p.A.shape[1] else ["LSQR"]
         if plain or (not (below or above) and p.A.shape[0] >= p.A.shape[1]):
-            names.append("Cholesky")
+            names += ["Cholesky", "splu"] if p.A.shape[0] > p.A.shape[1] else ["Cholesky"]
         solvers = {"default": Solver(DEFAULT.call, (1e-8 / GOAL,))} | {n: PEERS[n] for n in names}
 
         def right(x: np.ndarray, p: Instance = p) -> bool:

@@ -21,6 +21,7 @@ LINES = {
     "Clarabel": {"color": "#CC79A7", "linestyle": "-."},
     "LSQR": {"color": "#E69F00", "linestyle": ":", "linewidth": 2},
     "Cholesky": {"color": "#D55E00", "linewidth": 1.2},
+    "splu": {"color": "#0072B2", "linestyle": (0, (3, 2))},
     "spsolve": {"color": "#56B4E9", "linestyle": (0, (6, 1, 1, 1, 1, 1))},
 }
 
@@ -139,7 +140,7 @@ def headline(summary: pd.DataFrame) -> str:
         leads = " to ".join(dict.fromkeys(_times(ratio) for ratio in (worst["lead"], most)))
         rows.append([worst["kind"], pick, leads, f"{worst['problem']}: {ours}; {peer}"])
     return markdown(
-        ["Kind of problem", "We are quickest on", "Our speed", "Worst case: ours; theirs"], rows
+        ["Kind of problem", "We are quickest on", "Our speed", "Worst problem: ours; theirs"], rows
     )
 
 

@@ -1,4 +1,4 @@
-"""One scan by a stored matrix and through ASTRA's projectors, beside ASTRA's own SIRT and CGLS."""
+"""One scan by a stored matrix and through ASTRA's projectors, beside ASTRA's own solvers."""
 
 import multiprocessing
 import resource
@@ -22,7 +22,7 @@ from .report import Row, duration, error
 HEAD = ["Scan", "Solver", "Time", "Memory", "Error of the image"]
 SIZE, VIEWS, NOISE = 296, 181, 0.01
 # ASTRA's methods stop once so many iterations lower the error by less than this share.
-ITERATIONS, LEAST_GAIN = {"SIRT": 10, "CGLS": 1}, 0.01
+ITERATIONS, LEAST_GAIN = {"SART": VIEWS, "SIRT": 10, "CGLS": 1}, 0.01
 # The image, the seconds that it took, and what else there is to say.
 Outcome = tuple[np.ndarray, float, str]
 
@@ -70,7 +70,10 @@ def theirs(method: str, truth: np.ndarray, scan: tooth.Scan) -> Outcome:
     )
     pixels = astra.data2d.create("-vol", astra.projector.volume_geometry(projector), 0)
     ids = {"ProjectorId": projector, "ProjectionDataId": rays, "ReconstructionDataId": pixels}
-    options = {"MinConstraint": 0} if method == "SIRT" else {}  # CGLS takes no bound
+    options = {} if method == "CGLS" else {"MinConstraint": 0}  # CGLS takes no bound
+    if method == "SART":
+        order = np.random.default_rng(0).permutation(VIEWS)
+        options |= {"ProjectionOrder": "custom", "ProjectionOrderList": order}
     algorithm = astra.algorithm.create({"type": method, "option": options} | ids)
     best, seconds, count = np.zeros_like(truth), 0.0, 0
     while True:
@@ -78,7 +81,8 @@ def theirs(method: str, truth: np.ndarray, scan: tooth.Scan) -> Outcome:
         astra.algorithm.run(algorithm, ITERATIONS[method])
         more, image = time.process_time() - start, astra.data2d.get(pixels)
         if not np.linalg.norm(image - truth) < (1 - LEAST_GAIN) * np.linalg.norm(best - truth):
-            return best, seconds, f", {count} iterations"
+            work = f"{count // VIEWS} sweeps" if method == "SART" else f"{count} iterations"
+            return best, seconds, f", {work}"
         best, seconds, count = image, seconds + more, count + ITERATIONS[method]
 
 

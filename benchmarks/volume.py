@@ -32,5 +32,5 @@ def measure() -> list[Row]:
     given = {"damp": 0.25 * problems.row_norm(A), "method": "sweep", "rtol": 0, "max_steps": steps}
     return [
         _compare(f"{SWEEPS} damped sweeps", A, B, 5, **given),
-        _compare('`damp="auto"`', A, B, 1, damp="auto"),
+        _compare('`damp="auto"`', A, B, 3, damp="auto"),
     ]
