@@ -24,7 +24,8 @@ def verdict(key, table):
 
 def test_committed_claims_follow_from_the_committed_trials(committed):
     published = tomllib.loads((ROOT / "data/published.toml").read_text(encoding="utf-8"))
-    text = claims.report(committed, read_csv(FOLDER / "figure1.csv"), published)
+    curves = pd.concat(read_csv(FOLDER / f"figure{number}.csv") for number in "1234")
+    text = claims.report(committed, curves, published)
     assert text == (FOLDER / "claims.md").read_text(encoding="utf-8")
 
 

@@ -92,3 +92,9 @@ def test_quartiles(entry):
         assert [entry[method][i] for method in LABELS] == pytest.approx(
             theirs[list(LABELS)].tolist(), rel=5e-3, abs=0
         )
+
+
+@pytest.mark.parametrize("entry", PUBLISHED["runs"], ids=lambda entry: entry["experiment"])
+def test_single_runs(entry):
+    theirs = at(entry["experiment"], entry["step"])[list(LABELS)].tolist()
+    assert [entry[method] for method in LABELS] == pytest.approx(theirs, rel=5e-3, abs=0)

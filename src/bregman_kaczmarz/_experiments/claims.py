@@ -81,7 +81,7 @@ def share(
     measure: str, method: str, above: bool, bound: float, over: float | None = None
 ) -> Effect:
     """Return the mean of a measure, or the share of trials in which it exceeds `over`."""
-    label = LABELS[method] if over is None else measure.partition(", ")[2]
+    label = f"{LABELS[method]} misses" if over is None else measure.partition(", ")[2]
     return Effect(
         label, ((measure, method),), lambda v: np.mean(v if over is None else v > over, axis=-1),
         above, bound,
@@ -172,8 +172,8 @@ CLAIMS = {
         "Share of trials that miss, less that with the tol of Table 1: above 0.05.",
         [share("table1: missed only with the large tol", "em", ABOVE, 0.05)],
         cause="The paper reports truly what its script gave. But after a basic step, that script "
-        "takes another method's iterate for SRK-EM's previous one, by a slip in one name. With the "
-        "same slip we miss 1e-6 too; notebook 7 shows it under Errata."),
+        "takes another method's iterate for SRK-EM's previous one, by a slip in one name. We did "
+        "not run that script, but our Python with the same slip misses 1e-6 too; see notebook 7."),
     "eps_oscillates": Claim(
         "In Experiment II, SRK-EM oscillates with tol = ε but not with 1e-6.",
         "Share of trials on ash85 whose residual rises 1,000-fold: above 0.1 at ε, "
@@ -181,6 +181,12 @@ CLAIMS = {
         [share(f"ash85: rise, tol {tol}", "em", tol == "eps", 0.1, over=1e3)
          for tol in ("eps", "1e-6")]),
 }  # fmt: skip
+SINGLE_RUNS = """\
+Each of these figures shows one run in the paper, on a solution that we cannot draw again. Below is
+its residual halfway through, beside ours. Where it lies outside our range, the paper's draw was
+unlike all of ours, or its code differs from ours. We cannot tell which, and either may be behind a
+verdict on that matrix.
+"""
 NEEDED = {name for claim in CLAIMS.values() for e in claim.effects for name, _ in e.samples}
 
 
@@ -214,26 +220,20 @@ def judge(claim: Claim, measures: pd.DataFrame) -> Judgement:
     return Judgement(estimates, ours, kind, words)
 
 
-def _quartile_rows(curves: pd.DataFrame, published: Any) -> Iterable[list[str]]:
-    for entry in published:
-        there = curves[
-            (curves["experiment"] == entry["experiment"]) & (curves["step"] == entry["step"])
-        ]
-        for row in there[there["method"].isin(LABELS)].itertuples():
-            low, _, high = theirs = entry[row.method]
-            quartiles = (
-                " / ".join(f"{v:.2g}" for v in three)
-                for three in (theirs, (row.q25, row.median, row.q75))
-            )
-            within = "yes" if low <= row.median <= high else "**no**"
+def _side_by_side(curves: pd.DataFrame, published: Any, spread: list[str]) -> Iterable[list[str]]:
+    """Yield, for each published figure: whether it agrees with our `spread`, and then both."""
+    for entry in published if "step" in curves else ():
+        there = curves[curves["experiment"] == entry["experiment"]]
+        there = there[there["step"] == entry["step"]]
+        for _, row in there[there["method"].isin(LABELS)].iterrows():
+            theirs, ours = np.atleast_1d(entry[row["method"]]), row[spread].tolist()
+            one, bounds = (ours[1], theirs) if len(theirs) > 1 else (theirs[0], ours)
             yield [
-                within,
-                plain(row.title),
-                f"{entry['step']:,}",
-                LABELS[row.method],
-                *quartiles,
-                f"{row.trials:.0f}",
-            ]
+                "yes" if bounds[0] <= one <= bounds[-1] else "**no**",
+                plain(row["title"]), f"{entry['step']:,}", LABELS[row["method"]],
+                *(" / ".join(f"{v:.2g}" for v in values) for values in (theirs, ours)),
+                f"{row['trials']:.0f}",
+            ]  # fmt: skip
 
 
 def report(measures: pd.DataFrame, curves: pd.DataFrame, published: Mapping[str, Any]) -> str:
@@ -249,17 +249,14 @@ def report(measures: pd.DataFrame, curves: pd.DataFrame, published: Mapping[str,
             f"- Published: {published['claims'][key]}.\n- Ours: {judged.ours}.\n"
         )
     count = "; ".join(f"{kind}: {kinds.count(kind)}" for kind in KINDS if kind in kinds)
+    where = ["Problem", "Step", "Method"]
     quartiles = markdown(
-        [
-            "Our median within",
-            "Problem",
-            "Step",
-            "Method",
-            "Published 25% / 50% / 75%",
-            "Ours",
-            "Trials",
-        ],
-        _quartile_rows(curves, published["quartiles"]) if "step" in curves else [],
+        ["Our median within", *where, "Published 25% / 50% / 75%", "Ours", "Trials"],
+        _side_by_side(curves, published["quartiles"], ["q25", "median", "q75"]),
+    )
+    runs = markdown(
+        ["Within our range", *where, "Published", "Our least / median / largest", "Trials"],
+        _side_by_side(curves, published.get("runs", []), ["min", "median", "max"]),
     )
     return "\n".join([
         "# The claims of Section 5\n", f"**{len(kinds)} claims. {count.capitalize()}.**\n",
@@ -267,4 +264,5 @@ def report(measures: pd.DataFrame, curves: pd.DataFrame, published: Mapping[str,
         markdown(["Verdict", "Claim"], rows), "## How they are judged\n", METHOD,
         "## The figures behind each verdict\n", *details,
         "## Figure 1 against the published quartiles\n", quartiles,
+        "## Figures 2 to 4 against the published runs\n", SINGLE_RUNS, runs,
     ])  # fmt: skip
