@@ -75,7 +75,10 @@ def _needed(ax: Axes, part: pd.DataFrame) -> None:
 
 
 def _note_on_needed(figure: Figure) -> Figure:
-    note = "An arrow: the median run was cut off at the dotted line, with the residual shown."
+    note = (
+        "Runs were cut off at the dotted line.\nA bar that crosses it: a quarter or more were. "
+        "An arrow: the median run was, with the residual shown."
+    )
     figure.supxlabel(NEEDED + note, fontsize=9)
     return figure
 
@@ -189,7 +192,9 @@ def headline(stall: pd.DataFrame, swept: pd.DataFrame) -> Figure:
             fontsize=9.5,
             parse_math=False,
         )
-    legend(figure, styles(shown), "Lines: median. Bars: quartiles.")
+    legend(
+        figure, styles(shown), "Lines: median. In (b), bars too short to see mark the quartiles."
+    )
     return figure
 
 
@@ -246,7 +251,7 @@ def tooth(table: pd.DataFrame, images: Array) -> Figure:
         return figure
     given, chosen = table.query("choice == 'given'"), table.query("choice == 'auto'").iloc[0]
     shown = {
-        "too small": given["damp"].idxmin(),
+        "too small": given.sort_values(["converged", "damp"], ascending=[False, True]).index[0],
         '"auto"': chosen.name,
         "too large": given["damp"].idxmax(),
     }

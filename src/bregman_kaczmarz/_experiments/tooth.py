@@ -79,7 +79,7 @@ def reconstruct(A: Matrix, b: Array, sweeps: int, seed: int) -> tuple[pd.DataFra
     row_norm = sparse.linalg.norm(A) / np.sqrt(m)
     held = np.random.default_rng(seed).permutation(m) < HELD_OUT * m
     A_fit, b_fit, A_held, b_held = A[~held], b[~held], A[held], b[held]
-    options: dict[str, Any] = {"method": "sweep", "rtol": RTOL, "max_steps": sweeps * len(b_fit)}
+    options: dict[str, Any] = {"rtol": RTOL, "max_steps": sweeps * len(b_fit)}
 
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the table tells
         given = [
