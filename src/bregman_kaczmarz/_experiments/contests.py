@@ -13,7 +13,7 @@ from . import CONTROLS, LABELS, NAMES
 from .evidence import FEWEST, Effect, Estimate, estimate
 from .studies import USUAL_MEMORY
 
-BLOCK = 16  # rows; fixed beforehand, since the quickest size on the same trials would flatter it
+BLOCK = 16  # rows, for all contests: the quickest size for each would flatter it
 MEASURES = "passes", "seconds", "reached"
 WORDS = {True: "wins", None: "undecided", False: "loses"}
 UNBOUNDED = 1e12  # stands for an infinite ratio, which the bootstrap cannot interpolate

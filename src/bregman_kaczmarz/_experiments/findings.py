@@ -41,14 +41,17 @@ every pairing to `contests.csv`. The tables below show the strongest opponent of
 ABOUT = {
     "sweeps": "Sweep momentum is our extension of Gearhart-Koshy acceleration to a general φ: "
     "one shuffled pass of SRK's steps, and then momentum from "
-    f"the last {USUAL_MEMORY} passes. Exact sweeps take ESRK's steps instead. Shuffling helps by "
-    "itself, so the paper's four methods also run in the same fixed, shuffled order.",
+    f"the last {USUAL_MEMORY} passes. Exact sweeps take ESRK's steps instead. Shuffling alone "
+    "can help or hurt, depending on the problem. So the paper's four methods run both with random "
+    "rows and in the sweeps' fixed, shuffled order, and a lead should hold over both.",
     "rivals": "ARBK is by Tondji, Necoara and Lorenz (arXiv:2310.17338). The heavy ball chooses "
     f"among {len(BETAS)} values of β, and restarted ARBK among as many periods, on trials of their "
-    "own. That work is not counted. ARBK is compiled, but less tuned than our other methods, and "
+    "own. That work is not counted, and a choice at the end of its range may not be the best. "
+    "ARBK is compiled, but less tuned than our other methods, and "
     "its clock includes drawing rows; so its times may be too high. The rivals draw their rows at "
     "random, as published, so part of the sweeps' lead over them may come from shuffling.",
-    "blocks": f"The block size of {BLOCK} was fixed beforehand. Algorithm 3 on blocks is also "
+    "blocks": f"One block size, {BLOCK}, serves all contests. It was often the quickest in an "
+    "earlier run on these problems; the figure shows all sizes. Algorithm 3 on blocks is also "
     "known as ASDCD, which Zeng, Han, Su and Xie found independently (arXiv:2307.16702).",
     "order": f"Damped sweeps on data with {NOISE:.0%} noise, shuffled once or before each sweep. "
     "The residual is that of Ax + damp·u = b. The damp is in row norms, the root mean square of "
