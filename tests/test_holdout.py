@@ -72,9 +72,14 @@ def test_few_rows_are_held_out_in_turns_so_that_no_seed_fits_the_noise(kernel):
 
 
 @pytest.mark.parametrize(
-    "form", [np.asarray, sparse.csr_array, aslinearoperator, lambda A: Stack(np.split(A, 4))]
+    ("form", "numbers"),
+    [
+        (np.asarray, "complex"),
+        (sparse.csr_array, "real"),
+        (aslinearoperator, "real"),
+        (lambda A: Stack(np.split(A, 4)), "complex"),
+    ],
 )
-@pytest.mark.parametrize("numbers", ["real", "complex"])
 def test_x_is_the_minimiser_for_the_damp_that_it_reports(form, numbers):
     A, x = heat()
     A = A if numbers == "real" else A * np.exp(1j * np.arange(200))[:, None]

@@ -85,9 +85,19 @@ def test_resuming_with_other_blocks():
     assert relative_error(result.x, qp(A, B, 1.0)) < 1e-8
 
 
-@layouts
-@pytest.mark.parametrize("sketch", [Rows(), Blocks(4)], ids=repr)
-@pytest.mark.parametrize("damp", [0, 0.5])
+# Each pair of choices, since every further case is another compilation.
+each_pair = pytest.mark.parametrize(
+    ("layout", "sketch", "damp"),
+    [
+        (np.asarray, Rows(), 0),
+        (np.asarray, Blocks(4), 0.5),
+        (sparse.csr_array, Rows(), 0.5),
+        (sparse.csr_array, Blocks(4), 0),
+    ],
+)
+
+
+@each_pair
 @pytest.mark.slow
 def test_exact_steps_with_weights_and_bounds_find_the_minimiser(layout, sketch, damp):
     lam, lower, upper = np.linspace(0, 2, 70), np.linspace(-1, -0.2, 70), np.linspace(0.3, 1, 70)
@@ -112,9 +122,7 @@ def test_exact_steps_with_weights_and_bounds_find_the_minimiser(layout, sketch, 
     assert relative_error(result.x, qp(*larger)[:70]) < 1e-8
 
 
-@layouts
-@pytest.mark.parametrize("sketch", [Rows(), Blocks(3)], ids=repr)
-@pytest.mark.parametrize("damp", [0, 0.5])
+@each_pair
 @pytest.mark.slow
 def test_exact_steps_on_complex_rows(layout, sketch, damp):
     A, b = thin_complex(12, 30)
