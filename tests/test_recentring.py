@@ -32,7 +32,7 @@ from bregman_kaczmarz._compiled.records import Phi
 from bregman_kaczmarz._compiled.sweep import own_step
 from bregman_kaczmarz._solver.course import alone
 from bregman_kaczmarz._solver.partition import Partition
-from bregman_kaczmarz._solver.stage import Task, at_rest
+from bregman_kaczmarz._solver.stage import Stop, Task, at_rest
 from bregman_kaczmarz._system.intake import as_system
 from bregman_kaczmarz.analysis import row_step
 from bregman_kaczmarz.recentring import Centre
@@ -140,6 +140,17 @@ def test_with_no_damp_the_sweeps_find_the_fit_within_bounds(form):
     b = with_noise(b, 0.3)[0]
     result = solve(form(A), b, phi=Euclidean(lower=0), least_squares=True)
     assert relative_error(result.x, optimize.nnls(A, b)[0]) < 1e-6
+
+
+def test_sweeps_that_diverge_are_not_taken_for_a_fit(monkeypatch):
+    def diverge(stage):
+        yield stage.sweep
+        stage.outcome = Stop.DIVERGED
+
+    monkeypatch.setattr(recentred.Fitting, "schedule", diverge)
+    A, b = thin(80, 30)
+    with pytest.warns(ConvergenceWarning, match="did not settle"):
+        solve(aslinearoperator(A), with_noise(b)[0], phi=Euclidean(lower=0), least_squares=True)
 
 
 def test_sweeps_that_lag_ask_for_a_larger_inner_damp_although_they_creep_one_way():

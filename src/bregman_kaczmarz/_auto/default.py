@@ -54,12 +54,13 @@ def _fit_and_try_again(request: Request, run: Run, reason: Stop) -> Course[Stop]
     exact = given.undamped()._replace(goal=goal, rough=False)
     fit = yield from find_fit(exact, request.max_steps)
     run.stages.append(fit.record)
-    if damp:
-        if fit.end not in FINAL:
+    reachable = not damp and norm(fit.r) < given.goal
+    if fit.end not in FINAL and not reachable:
+        if damp or given.rough:
             return Stop.STALLED
-    elif fit.end is Stop.BUDGET and norm(fit.r) > NOISE_SHARE * best.plain:
-        return _end_at(run, fit) if norm(fit.r) < best.plain else Stop.UNFITTED
-    elif fit.end is not Stop.INCONSISTENT or norm(fit.r) < given.goal:
+        if fit.end is Stop.BUDGET and norm(fit.r) > NOISE_SHARE * best.plain:
+            return _end_at(run, fit) if norm(fit.r) < best.plain else Stop.UNFITTED
+    if reachable or not (damp or fit.end is Stop.INCONSISTENT):
         if reason is Stop.INCONSISTENT:  # a false alarm
             reason = yield from follow_plan(run, request, solvable=True)
         return reason

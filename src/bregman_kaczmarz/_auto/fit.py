@@ -69,7 +69,7 @@ def find_fit(task: Task, max_steps: int | None) -> Course[Fit]:
     box, _ = given.shared.once(("box", id(phi)), lambda: (Euclidean(**bounds), phi))
     own = in_own_units(Task(given, box, GOAL_SHARE * task.goal, task.scale, fitting=True))
     run = Run(own, at_rest(0, np.zeros(given.n), box), Observer(given, 1.0))
-    end = yield from follow_plan(run, Request(box, None, Options(), 0, max_steps))
+    end = yield from follow_plan(run, Request(box, None, Options(), 0, max_steps), solvable=True)
     x, A = run.now.state.x, Scaled(given, np.ones(given.m))
     x_dual, settled = run.now.state.x_dual if run.now.sound else None, end in FINAL
     pressure = _pressure(A, box, x)

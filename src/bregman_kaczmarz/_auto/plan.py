@@ -55,7 +55,8 @@ def follow_plan(run: Run, request: Request, solvable: bool = False) -> Course[St
             reason = Stop.INCONSISTENT
         else:
             reason = yield from run.follow(factorisations(run, factors), reason)
-    if reason in (Stop.CONVERGED, Stop.CALLBACK):
+    # Near a fit, the least residual is no sign of the best x: rounding decides which that is.
+    if reason in (FINAL if run.task.fitting else (Stop.CONVERGED, Stop.CALLBACK)):
         return reason
     run.fall_back()
     if run.verdict() is Stop.CONVERGED:  # although a stage has sought to refine that x
@@ -71,7 +72,7 @@ def _looks_noisy(run: Run, factors: Factors) -> bool:
     dear = TYPICAL_COUNT / factors.count * factors.worst > CHEAP_SPARSE_WORK
     if factors.affordable and not getattr(bare(task.phi), "_bounded", False):
         return False  # one factor will tell
-    if not (dear and run.stages) or task.system.damp or task.rough or task.fitting:
+    if not (dear and run.stages) or task.system.damp or task.rough:
         return False
     return run.verdict() is Stop.DIVERGED or run.best.misfit > NOISY_RTOL * task.system.b_norm
 
