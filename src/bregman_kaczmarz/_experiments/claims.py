@@ -183,9 +183,9 @@ CLAIMS = {
 }  # fmt: skip
 SINGLE_RUNS = """\
 Each of these figures shows one run in the paper, on a solution that we cannot draw again. Below is
-its residual halfway through, beside ours. Where it lies outside our range, the paper's draw was
-unlike all of ours, or its code differs from ours. We cannot tell which, and either may be behind a
-verdict on that matrix.
+its residual halfway through, beside ours. The four methods share that solution, and one draw lies
+outside the range of 12 others in 2 cases of 13. So a "no" may be chance, or a difference in the
+code. We cannot tell which, and either may be behind a verdict on that matrix.
 """
 NEEDED = {name for claim in CLAIMS.values() for e in claim.effects for name, _ in e.samples}
 
