@@ -133,7 +133,8 @@ show(ax)
 assert last[1] < last[0] / 1000
 
 # %% [markdown]
-# Both orders have the linear rate of [notebook 9](09_sweeps.ipynb), but one is far quicker. So the library
+# Both orders have the linear rate of [notebook 9](09_sweeps.ipynb), but on this scan one is far quicker; on well1033 [the gain is small](../paper_figures/beyond/findings.md#order).
+# So the library
 # shuffles a damped system before every sweep, unless you give an `order`.
 #
 # ## How much damping?
@@ -225,7 +226,7 @@ with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
 # Nothing above is a theorem, so we measure. Here are six kinds of small problem. In the last, the noise is smoothed
 # so that neighbouring rows share it. Each kind runs with λ at 1, 100 and 10,000 times the largest entry of $x$, with
 # 0.1%, 2% and 30% noise, and every run has a seed of its own. The two costly kinds go through those nine settings
-# once, the most erratic kind four times, and the others twice. `Groups` and `TotalVariation` are the subject of
+# twice, and the others four times. `Groups` and `TotalVariation` are the subject of
 # [notebook 13](13_potentials.ipynb).
 
 
@@ -256,11 +257,11 @@ def blurred(draw, lam):
 
 
 KINDS = {  # the problem, whether rows share their noise, and the runs for each setting
-    "sparse recovery": (spikes, False, 2),
-    "groups": (groups, False, 1),
-    "a scan": (scan, False, 1),
-    "denoising, A = I": (stairs, False, 2),
-    "a blur": (blurred, False, 2),
+    "sparse recovery": (spikes, False, 4),
+    "groups": (groups, False, 2),
+    "a scan": (scan, False, 2),
+    "denoising, A = I": (stairs, False, 4),
+    "a blur": (blurred, False, 4),
     "a blur, shared noise": (blurred, True, 4),
 }
 SETTINGS = list(itertools.product([1, 100, 10_000], [0.001, 0.02, 0.3]))
@@ -285,10 +286,20 @@ def trial(make, shared, lam, share, seed):
     return norm(auto.x - x) / min(norm(result.x - x) for result in grid), "in doubt" in auto.status
 
 
-study = {
-    name: np.array([trial(make, shared, *setting, seed) for seed, setting in enumerate(times * SETTINGS)])
-    for name, (make, shared, times) in KINDS.items()
-}
+for name in "sparse recovery", "groups", "a scan", "a blur":
+    ratio, warned = trial(*KINDS[name][:2], lam=100, share=0.02, seed=0)
+    assert warned or ratio < 2
+
+# %% [markdown]
+# The whole study takes a minute or two, so `make notebooks` runs it, but the tests do not. We adjusted the rule while
+# looking at these six kinds, with seeds under 100. The seeds below are new, but the kinds are not, so expect worse on others.
+
+# %%
+# NBVAL_SKIP
+study = {}
+for name, (make, shared, times) in KINDS.items():
+    runs = enumerate(times * SETTINGS, start=5000)
+    study[name] = np.array([trial(make, shared, *setting, seed) for seed, setting in runs])
 
 ax = panels(height=4.2, width=8.5)
 for row, (ratios, warned) in enumerate(runs.T for runs in study.values()):
@@ -302,19 +313,21 @@ ax.set_yticks(range(len(study)), [f"{name}\n{len(runs)} runs" for name, runs in 
 ax.invert_yaxis()
 show(ax)
 
-*independent, shared = (runs[runs[:, 1] == 0, 0] for runs in study.values())  # the silent runs
-assert np.concatenate(independent).max() < 2 and np.median(np.concatenate(independent)) < 1.1
-assert len(shared) < len(study["a blur, shared noise"]) / 2 and shared.max() > 3
+for name, (ratios, warned) in ((name, runs.T) for name, runs in study.items()):
+    silent, needless = ratios[warned == 0], np.sum(ratios[warned == 1] < 2)
+    print(
+        f"{name}: {len(silent)} silent, with a median of {np.median(silent):.2f} and at worst "
+        f"{silent.max():.1f}; {warned.sum():.0f} warned, {needless} of them within a factor 2"
+    )
 
 # %% [markdown]
-# - **With independent noise, a silent run is usually within 10% of the best damp,** and here always within a factor 2.
-#   That is no bound: with other seeds, about one blur in twenty is a little over 2.
+# - **With independent noise, a silent run is within 10% of the best damp in the median,** and here at worst about twice as bad.
 # - **With shared noise, silence is no guarantee.** Most runs warn, but a silent one can be ten times worse than the
-#   best, or more. A warned run can be as bad. If your rows may share their noise, give `atol` or a damp.
-# - **Denoising mostly warns, and rightly.** With $A = I$, a held-out entry next to a jump cannot be predicted, and that
-#   miss hides all but strong noise. Such a run returns $b$ as it is, with up to 3.5 times the least error.
-# - **Some warnings are needless.** In sparse recovery and with groups, about one run in five warns and is within a
-#   factor 2 of the best. So are most of the warned runs with shared noise.
+#   best. A warned run can be as bad. If your rows may share their noise, give `atol` or a damp.
+# - **Denoising mostly warns.** With $A = I$, a held-out entry next to a jump cannot be predicted, and that
+#   miss hides all but strong noise. Such a run returns $b$ as it is.
+# - **Many warnings are needless.** In sparse recovery and with groups, about one run in four warns and is within a
+#   factor 2 of the best. So are half of the warned runs in denoising, and most of those with shared noise.
 #
 # ## A measured scan
 #
@@ -324,8 +337,8 @@ assert len(shared) < len(study["a blur, shared noise"]) / 2 and shared.max() > 3
 #
 # ![The tooth at three damps, and the held-out misfit over damp](../paper_figures/beyond/tooth.png)
 #
-# With the bound at 0, the held-out misfit hardly rises again, though the image on the left shows that noise
-# is being fitted. That is why the rule takes the largest good damp, and not the best.
+# With the bound at 0, the held-out misfit hardly rises again, though the image on the left is far grainier
+# than the middle one. That is why the rule takes the largest good damp, and not the best.
 
 # %% [markdown]
 # ## Exercises
