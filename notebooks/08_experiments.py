@@ -85,6 +85,10 @@ Image(folder / "figure4.png", width=800)
 # hardly any on the ill-conditioned matrices of Figure 3. A panel titled *stand-in* shows a spline fit of
 # landmark's shape, and says nothing about landmark itself.
 #
+# The ranking agrees, but the sizes do not always. The paper shows one run on each matrix. On ash85 its modifications end
+# lower than in any of our trials. On the CT matrix they converge far more slowly, and on illc1033 a little.
+# [The claims](../paper_figures/claims.md) end with those figures.
+#
 # Over time, momentum loses much or all of that gain. A step of SRK or ESRK touches only the few entries
 # of its row, but momentum touches all $n$. In an interpreted loop the overhead of a step hides that
 # difference; in compiled code it can decide the race.
@@ -95,8 +99,8 @@ Image(folder / "figure4.png", width=800)
 Image(folder / "momentum.png", width=900)
 
 # %% [markdown]
-# A small `tol` stalls, and a large one converges without momentum. We check that the carried form needs fewer
-# steps than the published one at *any* `tol`.
+# A small `tol` stalls, and a large one converges without momentum. We check that in the median the carried form needs fewer
+# steps than the published one at each `tol` in the figure.
 
 # %%
 table = pd.read_csv(folder / "momentum.csv").query("state != 'missing'")

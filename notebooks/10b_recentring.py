@@ -7,7 +7,7 @@
 #
 # where η is the damp, and $R(x) = \|x\|_1$ or another convex penalty. Sweeps solve it for any η and λ, but slowly
 # if η is small or λ is large. Those cases matter: they are least squares with bounds, the lasso, and plain total
-# variation. Here we make them quick, with one more line in the loop.
+# variation. Here we make sweeps quicker on them, with one more line in the loop.
 #
 # ## Why sweeps are slow
 #
@@ -255,7 +255,7 @@ assert cosines[0] < BEST_COSINE < cosines[-1] and tuned[0] < fixed[0] and tuned[
 
 # %% [markdown]
 # A fixed θ is quick only in a narrow range, which is where the cosine crosses the line. Tuning loses to the best fixed θ,
-# but wins by far from a poor start.
+# but wins from a poor start.
 #
 # ## What is proved, and what is not
 #
@@ -364,7 +364,7 @@ basic = [((Lx - shrink(w_dual, 1.0)) / (LL + 1), by_search(Lx, LL, w_dual)) for 
 fails("the basic step", basic, equal=True)
 
 # %% [markdown]
-# ## The cost no longer grows with λ
+# ## On a noisy scan, the cost no longer grows with λ
 #
 # The default method puts all this together, with momentum. `method="sweep"` has the momentum but no centre.
 #

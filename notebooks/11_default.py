@@ -120,7 +120,7 @@ for method in "rem", "auto":
 
 # %% [markdown]
 # So the default scales every row to norm 1, and asks for a small residual there too. And once it has paid
-# for a factorisation it goes on to full accuracy, which then costs next to nothing.
+# for a factorisation it goes on to full accuracy, which then takes only a few more solves with that factor.
 #
 # ## `direct`: when φ plays no part
 #
@@ -241,7 +241,7 @@ fails("without it", [(change(p), 0)])
 # ## `interior`: finding out which entries move
 #
 # Newton's method is done in a step or two once it knows which entries of $x$ are at 0 or at a bound. If $x$
-# is not very sparse, finding that out can take it hundreds of factorisations. An *interior-point method*
+# is not very sparse, finding that out can take it many factorisations. An *interior-point method*
 # does better. It keeps every entry a little away from its kink or bound, where all is smooth, and lets that
 # margin shrink. Each of its steps solves the same kind of system as Newton's, with weights between 0 and 1
 # on the columns in place of a choice of columns.

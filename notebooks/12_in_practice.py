@@ -22,8 +22,8 @@ rng = np.random.default_rng(0)
 # %% [markdown]
 # ## An image from a quarter of its Fourier samples
 #
-# An MRI scanner measures Fourier coefficients, and is quicker the fewer it takes. The image is not sparse
-# enough to be found from a quarter of them, but its Haar wavelet coefficients $x$ are. With $W$ the wavelet
+# An MRI scanner measures Fourier coefficients, and is quicker the fewer it takes. The image has far fewer nonzero
+# Haar wavelet coefficients $x$ than nonzero pixels, so we seek those from a quarter of the samples. With $W$ the wavelet
 # transform, $F$ the Fourier transform and $R$ the choice of samples, the system is $RFW^Hx = b$. As a matrix
 # it would take a gigabyte.
 

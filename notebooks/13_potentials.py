@@ -392,7 +392,8 @@ assert exact[2].steps > 3 * exact[0].steps and told[-1].steps < 1.5 * told[0].st
 
 # %% [markdown]
 # With noise, the image improves until λ is about 100 times the largest pixel, and then hardly changes. The sweeps level off
-# too, thanks to [recentring](10b_recentring.ipynb). So with a damp, `atol` or `"auto"`, take 100 times the largest pixel or
+# too, thanks to [recentring](10b_recentring.ipynb). The plot is for `atol`, and the benchmark shows the same for `"auto"`.
+# So under noise, take 100 times the largest pixel or
 # more. If you give the damp yourself, remember that the weight of total variation is λ·damp².
 #
 # On exact data a large λ does cost sweeps: here 100 takes about five times as many as 1. Start with 10 times the largest

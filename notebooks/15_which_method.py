@@ -46,8 +46,8 @@ assert exact["bk"] < exact[["averaged", "extended"]].min()
 # longer the steps, the farther. So the paper's three modifications are *worse* than SRK. Our momentum over sweeps is worst of all:
 # it trusts that a solution exists, and runs away. Without a [damp](10_noise.ipynb), do not use it on such data.
 #
-# The cure is to combine many rows. `tail_averaged` takes the mean of the wandering $x^*$, and wins. It and `extended` both
-# beat our `damp="auto"`, which in turn beats all of the paper's methods and needs no burn-in.
+# The cure is to combine many rows. `tail_averaged` takes the mean of the wandering $x^*$, and wins. `extended` too ends a little
+# below our `damp="auto"`, which in turn beats all of the paper's methods and needs no burn-in.
 
 # %%
 assert noisy["bk"] < noisy[["exact", "em", "rem"]].min() and noisy["sweep"] > 1
@@ -89,7 +89,10 @@ assert norm(np.linalg.lstsq(A, b)[0] - x_hat) > 0.1 * norm(x_hat)
 # %% [markdown]
 # It finds $\hat x$ and names every outlier, without being told how many there are. In the figure, "sparse u" is SRK-REM on
 # that system. It leads `quantile` at first and in the median at the end, but its bars are long: a tiny outlier is a tiny entry
-# of $u$, which causes a [plateau](08_experiments.ipynb). In a quarter of the trials or more, `quantile` ends ahead.
+# of $u$, which causes a [plateau](08_experiments.ipynb). Its upper quartile ends above that of `quantile`.
+#
+# That lead is over a costly form of the quantile method. The rule in [notebook 14](14_research.ipynb) reuses the last hundred
+# residuals, and so reads one row in a step. On a similar problem it needs a few passes, where sparse u needs hundreds here.
 
 # %%
 upper = curves.groupby(["experiment", "method"])["error_q75"].last()["_data_corrupted"]

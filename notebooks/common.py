@@ -176,6 +176,8 @@ def panels(count=1, height=3.0, width=None):
 def show(axes, legend=True):
     """Display the figure, with one legend below it."""
     figure = np.ravel(axes)[0].figure
+    for letter, ax in zip("abcdefgh", np.ravel(axes) if np.size(axes) > 1 else (), strict=False):
+        ax.set_title(f"({letter}) {ax.get_title()}", fontsize=10)
     entries = {
         label: handle
         for ax in figure.axes
