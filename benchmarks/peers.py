@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any
 
@@ -139,6 +139,7 @@ def _lbfgs_primal(p: Instance, goal: float, memory: int) -> np.ndarray:
     return seen["x"]
 
 
+@lru_cache(1)
 def _as_qp(p: Instance) -> tuple[Any, np.ndarray, Any, np.ndarray, np.ndarray, Callable[..., Any]]:
     """Return c, A, b, the bounds, and the way back to x; with λ > 0, for x = u − v."""
     A, n = sparse.csr_array(p.A), p.A.shape[1]
@@ -217,6 +218,12 @@ def _splu(p: Instance, goal: float, symmetric: bool) -> np.ndarray:
     return splu((p.A.T @ p.A).tocsc(), **(mode if symmetric else {})).solve(p.A.T @ p.b)
 
 
+def _lstsq(p: Instance, goal: float, driver: str) -> np.ndarray:
+    """Solve densely, with a driver of LAPACK's that reveals the rank."""
+    cond = np.finfo(float).eps * max(p.A.shape)
+    return linalg.lstsq(p.A.toarray(), p.b, cond, check_finite=False, lapack_driver=driver)[0]
+
+
 def _kaczmarz(p: Instance, goal: float, kind: str) -> np.ndarray:
     """Take its iterates, and test the residual once a sweep rather than at its every step."""
     np.random.seed(0)  # noqa: NPY002 (the package knows only the global state)
@@ -248,14 +255,14 @@ PEERS = {
     ),
     "SPAMS": Solver(_spams, (0.2, 0.02)),
     "LARS": Solver(_lars, (0.2, 0.02)),
-    "SPGL1": Solver(_spgl1, (1, 0.1)),
+    "SPGL1": Solver(_spgl1, (10, 3, 1, 0.1)),
     "L-BFGS-B": Solver(_lbfgs_dual, ((5, False), (20, False)), tightens=False),
     "L-BFGS-B, unit rows": Solver(_lbfgs_dual, ((5, True), (20, True)), tightens=False),
     "FISTA": Solver(imaging.fista, prepare=imaging.adjoint),
     "L-BFGS-B, primal": Solver(_lbfgs_primal, (5, 20), tightens=False),
-    "Clarabel": Solver(_clarabel, (1, 1e-2, 1e-4, 1e-6)),
+    "Clarabel": Solver(_clarabel, (1, 1e-2, 1e-4, 1e-6), prepare=_as_qp),
     "CVXPY": Solver(_cvxpy, (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)),
-    "PIQP": Solver(_piqp, (1, 1e-2, 1e-4, 1e-6)),
+    "PIQP": Solver(_piqp, (1, 1e-2, 1e-4, 1e-6), prepare=_as_qp),
     "LSQR": Solver(_lsqr, (1, 1e-3, 1e-6)),
     "ASTRA SART": Solver(
         imaging.sart, (0.7, 1, 1.2, 1.4), tightens=False, prepare=imaging.astra_scanner
@@ -271,6 +278,7 @@ PEERS = {
     ),
     "Cholesky": Solver(_cholesky),
     "splu": Solver(_splu, (True, False), tightens=False),
+    "lstsq": Solver(_lstsq, ("gelsy", "gelsd"), tightens=False),
     "spsolve": Solver(lambda p, goal, _: spsolve(p.by_columns, p.b)),
     "kaczmarz-algorithms": Solver(_kaczmarz, ("Cyclic", "SVRandom"), tightens=False),
 }

@@ -76,7 +76,8 @@ class Problem(NamedTuple):
 
 def gaussian(m: int, n: int, nonzeros: int, lam: float, seed: int) -> Instance:
     """Draw the paper's Experiment I."""
-    return Instance(*bk.problems.gaussian(m, n, nonzeros, seed=seed)[:2], bk.Sparse(lam))
+    A, b, x = bk.problems.gaussian(m, n, nonzeros, seed=seed)
+    return Instance(A, b, bk.Sparse(lam), x if m >= n else None)
 
 
 def planted(make: Callable[[], Any], lam: float, seed: int) -> Instance:
@@ -207,6 +208,7 @@ POSITIVE = bk.Euclidean(lower=0)
 LASSO = "celer", "SPAMS", "LARS", "SPGL1", "L-BFGS-B"
 DUAL, PRIMAL = ("L-BFGS-B", "L-BFGS-B, unit rows"), ("L-BFGS-B, primal", "FISTA")
 INTERIOR = "Clarabel", "PIQP"
+TALL = "Large tall dense A, exact data"
 OPERATOR = "An operator, sparse x"
 
 
@@ -216,14 +218,16 @@ def problems() -> Iterator[Problem]:
     for m, n, nonzeros, count in shapes:
         make, peers = partial(gaussian, m, n, nonzeros, 5), LASSO + (INTERIOR if m == 200 else ())
         peers += ("Cholesky", "LSQR") if m > n else ()  # the solution is then unique
-        kind = "Small dense A, sparse x" if m == 200 else "Large dense A, sparse x, exact data"
+        kind = "Small dense A, sparse x" if m == 200 else "Large wide dense A, sparse x, exact data"
+        kind = TALL if m > n else kind
         yield Problem(f"Gaussian {m}×{n}, λ = 5", kind, make, count, peers)
     for m, n, nonzeros, count in shapes:
         make, peers = (
             partial(gaussian, m, n, nonzeros, 0),
             ("Cholesky", "LSQR", "kaczmarz-algorithms"),
         )
-        yield Problem(f"Gaussian {m}×{n}, λ = 0", "Dense A, x of least norm", make, count, peers)
+        kind = TALL if m > n else "Wide dense A, x of least norm"
+        yield Problem(f"Gaussian {m}×{n}, λ = 0", kind, make, count, peers)
 
     unique = {"fan beam 3780×900": bk.problems.fan_beam}
     for name in "well1033", "illc1033":

@@ -75,7 +75,7 @@ def _within(limit: float, call: Callable[[], Any]) -> tuple[float, np.ndarray, s
 def _entries(
     p: Instance, name: str, solver: Solver, limit: float, solved: Callable[[np.ndarray], bool]
 ) -> Iterator[Entry]:
-    """Go up the ladder of settings, until one runs out of time."""
+    """Go through the settings. If they only tighten, stop at one that runs out of time."""
     solver.prepare(p)
     settings = iter(solver.settings)
     for setting in settings:
@@ -84,7 +84,9 @@ def _entries(
             return solver.call(p, GOAL, setting)
 
         if (outcome := _within(limit, call)) is None:
-            return
+            if solver.tightens:
+                return
+            continue
         seconds, x, stages = outcome
         if solved(x):
             yield Entry(name, call, [seconds], p.residual(x), p.error(x), stages)
@@ -209,6 +211,8 @@ def on_real_problems(instances: Iterable[tuple[str, Instance]], limit: float) ->
             names += ["LSQR", "spsolve"] if p.A.shape[0] == p.A.shape[1] else ["LSQR"]
         if plain or (not (below or above) and p.A.shape[0] >= p.A.shape[1]):
             names += ["Cholesky", "splu"] if p.A.shape[0] > p.A.shape[1] else ["Cholesky"]
+        if plain and p.least_squares:
+            names.append("lstsq")
         solvers = {"default": Solver(DEFAULT.call, (1e-8 / GOAL,))} | {n: PEERS[n] for n in names}
 
         def right(x: np.ndarray, p: Instance = p) -> bool:

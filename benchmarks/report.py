@@ -22,6 +22,7 @@ LINES = {
     "LSQR": {"color": "#E69F00", "linestyle": ":", "linewidth": 2},
     "Cholesky": {"color": "#D55E00", "linewidth": 1.2},
     "splu": {"color": "#0072B2", "linestyle": (0, (3, 2))},
+    "lstsq": {"color": "0.55", "linestyle": (0, (1, 2))},
     "spsolve": {"color": "#56B4E9", "linestyle": (0, (6, 1, 1, 1, 1, 1))},
 }
 
@@ -158,7 +159,9 @@ def real_summary(real: pd.DataFrame) -> str:
     """Say how the default did on the real problems, in time and in right answers."""
     times = real.pivot(index="problem", columns="solver", values="seconds")
     solved = ", ".join(
-        f"{name} {np.isfinite(times[name]).sum()} of {times[name].notna().sum()}" for name in LINES
+        f"{name} {np.isfinite(times[name]).sum()} of {times[name].notna().sum()}"
+        for name in LINES
+        if name in times
     )
     return (
         f"{_peers_over_ours(real)}\nAnswers right to 1e-4, of the problems that a solver applies "
