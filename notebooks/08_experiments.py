@@ -82,16 +82,17 @@ Image(folder / "figure4.png", width=800)
 
 # %% [markdown]
 # Over steps these panels tell the paper's story: a clear gain on ash85, well1033 and the CT matrix, and
-# hardly any on the ill-conditioned matrices of Figure 3. A panel titled *stand-in* shows a spline fit of
+# at most a small one on the ill-conditioned matrices of Figure 3. A panel titled *stand-in* shows a spline fit of
 # landmark's shape, and says nothing about landmark itself.
 #
-# The ranking agrees, but the sizes do not always. The paper shows one run on each matrix. On ash85 its modifications end
+# The sizes do not always agree, nor does the order of the three modifications. The paper shows one run on each matrix.
+# On well1033 SRK-EM leads in that run, and ESRK in our median. On ash85 its modifications end
 # lower than in any of our trials. On the CT matrix they converge far more slowly, and on illc1033 a little.
 # [The claims](../paper_figures/claims.md) end with those figures.
 #
 # Over time, momentum loses much or all of that gain. A step of SRK or ESRK touches only the few entries
 # of its row, but momentum touches all $n$. In an interpreted loop the overhead of a step hides that
-# difference; in compiled code it can decide the race.
+# difference; in compiled code it can decide the race. On well1033 the different order by steps plays a part too.
 #
 # ## The guard `tol`
 

@@ -108,31 +108,31 @@ CLAIMS = {
         "each above 2.",
         [_more_for_large_lambda(method) for method in OTHERS]),
     "rem_beats_em": Claim(
-        "SRK-REM accelerates more than SRK-EM.",
+        "At λ = 5, SRK-REM accelerates more than SRK-EM.",
         "Residual at step 1,000, λ = 5: above 1.",
         ratios(_AT_1000, ["em"], ["rem"], ABOVE, 1)),
     "rem_like_exact": Claim(
-        "In the median, SRK-REM is comparable to ESRK.",
+        "There, SRK-REM is comparable to ESRK in the median.",
         "Steps to 1e-2: both below 1.5.",
         ratios(_TO_1E_2, ["rem"], ["exact"], BELOW, 1.5)
         + ratios(_TO_1E_2, ["exact"], ["rem"], BELOW, 1.5)),
     "variance": Claim(
-        "ESRK varies more between instances than SRK-REM.",
+        "There, ESRK varies more between instances than SRK-REM.",
         "Decades between the quartiles at step 1,000: above 0.",
         [Effect("ESRK − SRK-REM", ((_AT_1000, "exact"), (_AT_1000, "rem")),
                 lambda a, b: _decades(a) - _decades(b), ABOVE, 0)]),
     "step_cost": Claim(
-        "A step of ESRK costs more than one of SRK-REM.",
+        "There, a step of ESRK costs more than one of SRK-REM.",
         "Time per step in Table 1: above 1.",
         ratios("table1: time per step", ["exact"], ["rem"], ABOVE, 1), timed=True),
     "rem_fastest": Claim(
-        "SRK-REM needs by far the least time to 1e-6.",
+        "There, SRK-REM needs by far the least time to 1e-6.",
         "Time: each above 3.", fastest("table1: time", "rem", 3), timed=True),
     "em_does_not_pay": Claim(
-        "SRK-EM does not pay off against ESRK.",
+        "There, SRK-EM does not pay off against ESRK.",
         "Time to 1e-6: above 1.", ratios("table1: time", ["em"], ["exact"], ABOVE, 1), timed=True),
     "bk_misses": Claim(
-        "Only SRK fails to reach 1e-6 in 100,000 steps.",
+        "There, only SRK fails to reach 1e-6 in 100,000 steps.",
         "Share of trials that miss: above 0.05 for SRK alone. "
         "A rarer miss may not show in 50 trials.",
         [share("table1: missed", method, method == "bk", 0.05) for method in LABELS]),
@@ -184,7 +184,7 @@ CLAIMS = {
 SINGLE_RUNS = """\
 Each of these figures shows one run in the paper, on a solution that we cannot draw again. Below is
 its residual halfway through, beside ours. The four methods share that solution, and one draw lies
-outside the range of 12 others in 2 cases of 13. So a "no" may be chance, or a difference in the
+outside the range of n others in 2 cases of n + 1. So a "no" may be chance, or a difference in the
 code. We cannot tell which, and either may be behind a verdict on that matrix.
 """
 NEEDED = {name for claim in CLAIMS.values() for e in claim.effects for name, _ in e.samples}

@@ -37,6 +37,8 @@ every pairing to `contests.csv`. The tables below show the strongest opponent of
 - **By arrivals,** the lead is the difference between the shares of trials that arrive.
 - **A lead decides** only if its {confidence:.0%} bootstrap interval, in brackets, excludes a tie.
   For times the interval is widened by a factor {machine:g} each way, since machines vary.
+- **Compare times only within a study.** Between studies the machine's speed can change by a factor
+  2, and a lead by time of under 1.5 may not repeat, even on the same trials.
 """
 ABOUT = {
     "sweeps": "Sweep momentum is our extension of Gearhart-Koshy acceleration to a general φ: "
