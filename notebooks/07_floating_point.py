@@ -219,7 +219,7 @@ print("x has moved after 300 steps: as captioned", basic[-1].x.any(), "/ as mean
 #
 # Section 5 reports that with `tol` = 1e-6, SRK-EM did not reach a residual of 1e-6 in 100,000 steps of
 # Experiment I. Ours does reach it ([claim 20](../paper_figures/claims.md)). The authors have published their
-# code, and so the cause can be found.
+# code, and so a likely cause can be found. We have read that MATLAB script, but not run it.
 #
 # Their script `experiment_randn_runtime_for_res_lambda_5.m` (commit 83d33b0) runs several methods side by side.
 # One of them, which the paper does not show, takes β from a quadratic bound. When SRK-EM falls back to a basic
@@ -247,30 +247,39 @@ def published_em(A, b, rows, tol, slip):
         yield norm(A @ phi.grad_conjugate(z) - b) / norm(b)
 
 
-def until_the_goal(seed, tol, slip):
+def until_the_goal(seed, tol, slip, steps):
     A, b, _ = problems.gaussian(200, 500, 10, seed=seed)
-    rows = np.random.default_rng(seed).choice(200, STEPS, p=(A * A).sum(axis=1) / (A * A).sum())
+    rows = np.random.default_rng(seed).choice(200, steps, p=(A * A).sum(axis=1) / (A * A).sum())
     return list(itertools.takewhile(lambda residual: residual > 1e-6, published_em(A, b, rows, tol, slip)))
 
 
-TRIALS, STEPS = 2, 6000
+def race(trials, steps):
+    """Print how many trials arrive in each case, and return the first trial of each."""
+    first = {}
+    for tol, slip in (1e-6, False), (1e-6, True), (1e-12, True):
+        label = f"tol = {tol:.0e}" + (", with the slip" if slip else "")
+        runs = [until_the_goal(seed, tol, slip, steps) for seed in range(trials)]
+        arrived, first[label] = sum(len(run) < steps for run in runs), runs[0]
+        print(f"{label}: {arrived} of {trials} trials reach 1e-6")
+        assert arrived == (0 if slip and tol == 1e-6 else trials)
+    return first
+
+
 ax = panels(width=7)
-for label, tol, slip, colour in (
-    ("tol = 1e-6", 1e-6, False, "k"),
-    ("tol = 1e-6, with the slip", 1e-6, True, "#D55E00"),
-    ("tol = 1e-12, with the slip", 1e-12, True, "#0072B2"),
-):
-    runs = [until_the_goal(seed, tol, slip) for seed in range(TRIALS)]
-    arrived = sum(len(run) < STEPS for run in runs)
-    print(f"{label}: {arrived} of {TRIALS} trials reach 1e-6")
-    assert arrived == (0 if slip and tol == 1e-6 else TRIALS)
-    ax.semilogy(runs[0], color=colour, linewidth=1, label=label)
+for (label, run), colour in zip(race(2, 6000).items(), ("k", "#D55E00", "#0072B2"), strict=True):
+    ax.semilogy(run, color=colour, linewidth=1, label=label)
 ax.set(xlabel="step $k$", ylabel="residual in the first trial")
 show(ax)
 
 # %% [markdown]
-# With the slip and the large `tol`, SRK-EM is thrown back whenever its steps become short. With `TRIALS = 12`
-# and `STEPS = 100_000`, which takes some minutes, 0 of 12 trials reach 1e-6 in that case, and 12 of 12 in the other two.
+# With the slip and the large `tol`, SRK-EM is thrown back whenever its steps become short. Here is the same at the paper's
+# length. It takes some minutes, so `make notebooks` runs it, but the tests do not.
+
+# %%
+# NBVAL_SKIP
+_ = race(12, 100_000)
+
+# %% [markdown]
 # Table 1 uses `tol` = 1e-12, so its runs reach their goal all the same. The theory is not affected.
 
 # %% [markdown]
