@@ -137,7 +137,7 @@ pictures({"truth": image, "2% noise": free, "2% noise, lower=0": bounded}, size)
 #
 # **Exercise 1.** How many measurements does it take to recover 10 nonzeros among 500? Try 30 and 120.
 #
-# *Solution.* 30 are too few, and 120 are enough: far fewer than 500. With 60 it depends on the draw.
+# *Solution.* 30 are too few, and 120 are enough: far fewer than 500.
 
 # %%
 errors = {}

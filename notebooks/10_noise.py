@@ -322,12 +322,13 @@ for name, (ratios, warned) in ((name, runs.T) for name, runs in study.items()):
 
 # %% [markdown]
 # - **With independent noise, a silent run is within 10% of the best damp in the median,** and here at worst about twice as bad.
-# - **With shared noise, silence is no guarantee.** Most runs warn, but a silent one can be ten times worse than the
-#   best. A warned run can be as bad. If your rows may share their noise, give `atol` or a damp.
+# - **With shared noise, silence is no guarantee.** Most runs warn, but a silent one is over eight times worse than the
+#   best. A warned run can be worse still. If your rows may share their noise, give `atol` or a damp.
 # - **Denoising mostly warns.** With $A = I$, a held-out entry next to a jump cannot be predicted, and that
 #   miss hides all but strong noise. Such a run returns $b$ as it is.
 # - **Many warnings are needless.** In sparse recovery and with groups, about one run in four warns and is within a
 #   factor 2 of the best. So are half of the warned runs in denoising, and most of those with shared noise.
+# - **But do not ignore one.** The worst run of all is a warned one in sparse recovery, at over 20 times the least error.
 #
 # ## A measured scan
 #

@@ -111,7 +111,8 @@ assert upper["sparse_u"] > upper["quantile"]
 # | Inconsistent | `extended` | `least_squares=True` |
 # | Corrupted | `quantile`, or SRK-REM with a sparse u | A sparse u |
 #
-# These are small Gaussian problems, one of each kind, with untuned baselines. For data like yours, run the comparison yourself.
+# These are small Gaussian problems, one of each kind, with untuned baselines. On a tall, well-conditioned A like the
+# noisy one, plain least squares may do as well as `damp="auto"`; we did not run it there. For data like yours, run the comparison yourself.
 #
 # ## Exercises
 #
