@@ -33,7 +33,8 @@ Computed by the pipeline from the trials in `claims.csv`. The rules are our read
   For times the interval is widened by a factor {MACHINE:g} each way, since machines vary.
 - **The authors timed MATLAB,** and we time compiled code, on the machine in `provenance.json`.
   Where the two rank the methods otherwise, the claim "differs in compiled code". That says nothing
-  against their measurement.
+  against their measurement. Nor need the code be the only cause: on well1033, their single run
+  also ranks the methods otherwise by steps.
 - **Published** has the paper's own figures, or those of the median curves in the authors'
   repository (MaxiWk/Minimal-error-momentum-Bregman-Kaczmarz). They ran 50 trials in Experiment I,
   and one elsewhere.
@@ -171,9 +172,9 @@ CLAIMS = {
         "There, tol = 1e-6 keeps SRK-EM from reaching 1e-6 in 100,000 steps.",
         "Share of trials that miss, less that with the tol of Table 1: above 0.05.",
         [share("table1: missed only with the large tol", "em", ABOVE, 0.05)],
-        cause="The paper reports truly what its script gave. But after a basic step, that script "
-        "takes another method's iterate for SRK-EM's previous one, by a slip in one name. We did "
-        "not run that script, but our Python with the same slip misses 1e-6 too; see notebook 7."),
+        cause="The likely cause is a slip in one name: after a basic step, the authors' script "
+        "takes another method's iterate for SRK-EM's previous one. We did not run that script, but "
+        "our Python with the same slip misses 1e-6 too; see notebook 7."),
     "eps_oscillates": Claim(
         "In Experiment II, SRK-EM oscillates with tol = ε but not with 1e-6.",
         "Share of trials on ash85 whose residual rises 1,000-fold: above 0.1 at ε, "
