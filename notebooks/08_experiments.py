@@ -86,9 +86,9 @@ Image(folder / "figure4.png", width=800)
 # landmark's shape, and says nothing about landmark itself.
 #
 # The sizes do not always agree, nor does the order of the three modifications. The paper shows one run on each matrix.
-# On well1033 SRK-EM leads in that run, and ESRK in our median. On ash85 its modifications end
-# lower than in any of our trials. On the CT matrix they converge far more slowly, and on illc1033 a little.
-# [The claims](../paper_figures/claims.md) end with those figures.
+# On well1033 SRK-EM leads in that run, and ESRK in our median. On ash85 its modifications
+# converge faster than in nearly all our trials. On the CT matrix they converge far more slowly, and on illc1033 a little.
+# [The claims](../paper_figures/claims.md) end with the residuals halfway through each run.
 #
 # Over time, momentum loses much or all of that gain. A step of SRK or ESRK touches only the few entries
 # of its row, but momentum touches all $n$. In an interpreted loop the overhead of a step hides that

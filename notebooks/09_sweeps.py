@@ -388,7 +388,7 @@ assert last.pop("sweep") < min(last.values()) / 10
 
 # %% [markdown]
 # It is no cure-all. On dense random matrices momentum at every row can need fewer passes, and on small problems
-# it is often quicker. If the system has no solution, SRK-EM and SRK-REM only wander, but sweeps without a damp diverge.
+# that momentum is often the quicker. If the system has no solution, SRK-EM and SRK-REM only wander, but sweeps without a damp diverge.
 # [The findings](../paper_figures/beyond/findings.md#sweeps) have the wins and the losses.
 #
 # ## Prior work
