@@ -266,9 +266,8 @@ def curves_figure(
     if banded and len(axes) > 1:  # side by side, on one scale
         for ax in axes:
             ax.set_ylim(1e-16, 1e1)
-    for label, remark in remarks.items():
-        if len(experiments) > 1:  # a method may converge in the other panels
-            remarks[label] = remark.replace("diverges", "may diverge")
+    if len(experiments) > 1:  # a method may converge in the other panels
+        remarks = {key: text.replace("diverges", "may diverge") for key, text in remarks.items()}
     entries = {
         f"{name} ({remarks[label]})" if remarks[label] else name: lines[label]
         for label, name in names.items()

@@ -76,8 +76,8 @@ def _needed(ax: Axes, part: pd.DataFrame) -> None:
 
 def _note_on_needed(figure: Figure) -> Figure:
     note = (
-        "Runs were cut off at the dotted line.\nA bar that crosses it: a quarter or more were. "
-        "An arrow: the median run was, with the residual shown."
+        "Runs were cut off at the dotted line.\nA bar crosses it if a quarter of the runs or more "
+        "were cut off. An arrow shows the median residual if half were."
     )
     figure.supxlabel(NEEDED + note, fontsize=9)
     return figure
@@ -192,9 +192,7 @@ def headline(stall: pd.DataFrame, swept: pd.DataFrame) -> Figure:
             fontsize=9.5,
             parse_math=False,
         )
-    legend(
-        figure, styles(shown), "Lines: median. In (b), bars too short to see mark the quartiles."
-    )
+    legend(figure, styles(shown), "Lines: median. In (b), the quartiles lie within the lines.")
     return figure
 
 
