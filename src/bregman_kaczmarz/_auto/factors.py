@@ -27,7 +27,7 @@ COUNTING_PASSES = 2000  # as much as counting a factor's fill takes, or Newton s
 class Factors:
     """What it costs to solve a task by factors.
 
-    `worst` is that cost if the factors are full or a band, which takes no time to find. No stage
+    `worst` is that cost if the factors are full or a band, which is quick to find. No stage
     on all of A may exceed the `allowance`: the work of `max_steps` row steps, but enough for a
     small A.
     """
@@ -41,7 +41,7 @@ class Factors:
             self.allowance = max(max_steps * step, CHEAP_SINGLE_WORK)
         unique = self.system.m >= self.system.n and not task.fitting
         self.count = 1 if (task.linear or unique) and not task.rough else TYPICAL_COUNT
-        self.bound = fill.at_most(task.system)
+        self.bound = self.system.shared.once("bound", lambda: fill.at_most(self.system))
         self.worst = self.count * self.bound.cost
 
     @functools.cached_property

@@ -37,7 +37,7 @@ def crowded(A: Matrix) -> bool:
 
 
 def at_most(system: System) -> Factor:
-    """Return a bound that takes no time to find: a full factor, or else a band."""
+    """Return a bound that needs no count of the fill: a full factor, or else a band."""
     (m, n), (side, length) = system.shape, sorted(system.shape)
     if not system.stored:
         return NO_ROOM
