@@ -42,7 +42,8 @@ class Direct(Stage):
 
     def step(self) -> None:
         """Factorise, unless that has been done for another right-hand side."""
-        A, system, self.outcome = self.A, self.task.system, Stop.STALLED
+        A, system = self.A, self.task.system
+        self.outcome = Stop.STALLED  # unless a solution is found
         if system.m >= system.n and (inverse := A.once("inverse", lambda: Inverse(A))).trusted:
             self._only_solution(inverse)
         elif self.hessian:
@@ -108,7 +109,8 @@ class Svd(Direct):
 
     def step(self) -> None:
         """Solve with columns of unit norm if that shows full rank, and else for the least norm."""
-        (m, n), self.outcome = self.task.system.A.shape, Stop.STALLED
+        m, n = self.task.system.A.shape
+        self.outcome = Stop.STALLED  # unless a solution is found
         if m >= n:
             U, values, V = self._decompose(1 / self.A.columns)
             if len(values) == n:

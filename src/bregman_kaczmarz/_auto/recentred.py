@@ -127,12 +127,10 @@ class Recentred(Stage):
         while not self.outcome:
             yield self.sweep - self.solver.position
             self.estimate = max(self.remaining, self.task.as_misfit(self.pull))
-            self._judge(
-                self.estimate / goal * (1 + self.pull)
-            )  # so that a large pull's fall counts
-            if self.estimate <= goal or (
-                self.passes >= FIRST_LOOK and self.passes.bit_count() == 1
-            ):
+            gap = self.estimate / goal * (1 + self.pull)  # so that a large pull's fall counts
+            self._judge(gap)
+            routine = self.passes >= FIRST_LOOK and self.passes.bit_count() == 1
+            if routine or self.estimate <= goal:
                 yield LOOK
 
     def _judge(self, gap: float) -> None:
@@ -153,8 +151,8 @@ class Fitting(Recentred):
 
     def __init__(self, task: Task, start: State, rng: np.random.Generator, budget: float) -> None:
         super().__init__(task, start, rng, 0.0)
-        self.sound, self.limit = task.linear, self.sweep * math.ceil(budget / self.cost)
-        self.affordable_passes = self.limit // self.sweep
+        self.sound, self.affordable_passes = task.linear, math.ceil(budget / self.cost)
+        self.limit = self.sweep * self.affordable_passes
 
     def schedule(self) -> Iterator[int]:
         """Go on until x has settled. A look is needed only then, or at the goal."""

@@ -134,7 +134,7 @@ class Line(NamedTuple):
 
 @kernel
 def _address(array: Array) -> int:
-    return array.ctypes.data  # which in Python takes longer than a hundred steps
+    return array.ctypes.data  # which Python is slow to look up
 
 
 def aligned_room(shape: tuple[int, ...]) -> Array:

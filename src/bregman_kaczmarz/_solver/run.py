@@ -97,22 +97,30 @@ class Run:
         """Advance a stage that starts at `restart`, until there is a reason to stop."""
         first, end = self.k, min(self.k + stage.limit, self.last)
         self.ceiling = stage.most_growth * self.first
-        stage.misfit, seen = self.now.misfit, self.k
-        for count in () if self._reason(stage) or self.k >= end else stage.schedule():
-            if count != LOOK:
-                yield from self._advance(stage, int(min(self.k + count, end)))
-            else:
-                yield from self._look(stage)
-                seen = self.k
-            if self.k >= end or self.observer.stop or (count == LOOK and self._reason(stage)):
-                break
-        if self.k > seen:
-            yield from self._look(stage)
+        stage.misfit = self.now.misfit
+        if self.k < end and not self._reason(stage):
+            yield from self._keep_to_schedule(stage, end)
         self.seconds += stage.seconds
         self.stages.append(
             StageRecord(stage.name, self.k - first, time.perf_counter() - self.clock)
         )
         return self._reason(stage) or Stop.MAX_STEPS
+
+    def _keep_to_schedule(self, stage: Stage, end: float) -> Course[None]:
+        """Step and look as the stage asks, up to step `end`. Always look at the last state."""
+        seen = self.k
+        for count in stage.schedule():
+            if count == LOOK:
+                yield from self._look(stage)
+                seen = self.k
+                if self._reason(stage):
+                    break
+            else:
+                yield from self._advance(stage, int(min(self.k + count, end)))
+            if self.k >= end or self.observer.stop:
+                break
+        if self.k > seen:
+            yield from self._look(stage)
 
     def _reason(self, stage: Stage) -> Stop | None:
         verdict = self.verdict()

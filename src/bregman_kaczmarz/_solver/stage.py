@@ -120,7 +120,7 @@ def in_own_units(task: Task) -> Task:
 def free_of_units(task: Task) -> Task:
     """Scale the rows to unit norm, and ask for the same gain over the reference there too."""
     norms2, once, r = task.system.norms2, task.system.shared.once, task.reference
-    scales = once("unit rows", lambda: (norms2 + (norms2 == 0)) ** -0.5)
+    scales = once("unit rows", lambda: np.where(norms2 > 0, norms2, 1) ** -0.5)
     evenness = norm(r) / (norm(scales * r) or 1)
     return task._replace(
         scales=scales, evenness=evenness / ROUGH_UNEVENNESS if task.rough else evenness

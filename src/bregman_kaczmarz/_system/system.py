@@ -101,7 +101,7 @@ class System:
 
     def with_rhs(self, b: Array, family: tuple[Array, int] | None = None) -> Self:
         """Return the same A with a right-hand side."""
-        other = object.__new__(type(self))  # `copy.copy` would take a thirtieth of a small solve
+        other = object.__new__(type(self))  # quicker than `copy.copy`, which small solves notice
         vars(other).update(vars(self), family=family)
         with np.errstate(over="ignore", under="ignore"):
             other.b_norm = norm(b)
